@@ -1,0 +1,107 @@
+"""Reading text as people save it, and writing so that nothing is lost."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import platformdirs
+
+from modiag import limits
+from modiag.errors import LimitError, ModiagError, Place, suggest
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text with "\\n" line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    place = Place(str(path))
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        nearby = [other.name for other in path.parent.glob("*")]
+        remedy = suggest(path.name, nearby, "Check the path.")
+        raise ModiagError("there is no such file", remedy, place) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise ModiagError(f"cannot read it: {cause}", "Name a readable file.", place) from None
+    if len(content) > limits.FILE_BYTES:
+        cause = f"the file is over the limit of {limits.FILE_BYTES // 10**6} MB"
+        raise LimitError(cause, "Split it, or export a part of the plant.", place)
+    try:
+        text = _decode(content)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise ModiagError("this is not a text file", "Save it as UTF-8 text.", place)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    head = content[:2000]
+    if head.count(0) > len(head) // 4:  # UTF-16 without a mark
+        little = head[1::2].count(0) > head[::2].count(0)
+        return content.decode("utf-16-le" if little else "utf-16-be")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+@contextmanager
+def writing(path: Path, *, protect: tuple[Path, ...] = ()) -> Iterator[TextIO]:
+    """Open `path` for UTF-8 text, which replaces the old file only once it is complete.
+
+    `protect` names the inputs, which an output must never overwrite.
+    """
+    place = Place(str(path))
+    try:
+        if path.exists() and any(other.exists() and path.samefile(other) for other in protect):
+            raise ModiagError("the output would overwrite an input", "Name another file.", place)
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            with path.open("w", encoding="utf-8", newline="") as file:
+                yield file
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
+        try:
+            with draft.open("x", encoding="utf-8", newline="") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        cause = f"cannot write it: {error.strerror or error}"
+        raise ModiagError(cause, "Name a file in a folder that you can write to.", place) from None
+
+
+def cache_folder() -> Path | None:
+    """The user's own folder for what can be built again, or None if it cannot be written."""
+    folder = Path(os.environ.get("MODIAG_CACHE") or platformdirs.user_cache_dir("modiag"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None

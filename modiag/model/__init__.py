@@ -1,0 +1,1 @@
+"""The flat scalar DAE: expressions, functions and their derivatives."""

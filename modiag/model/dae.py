@@ -1,0 +1,151 @@
+"""The flat model: scalar variables and equations, with their names, units and lines."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from modiag.errors import Place
+from modiag.model import expression as ex
+from modiag.model.expression import Expr, Obstacle
+from modiag.model.source import Origin
+
+
+class Role(enum.Enum):
+    UNKNOWN = "unknown"
+    INPUT = "input"
+    PARAMETER = "parameter"
+    # `fixed = false`: constant in time, and found from the initial equations
+    FREE_PARAMETER = "free parameter"
+
+
+class StateSelect(enum.IntEnum):
+    NEVER = 1
+    AVOID = 2
+    DEFAULT = 3
+    PREFER = 4
+    ALWAYS = 5
+
+
+@dataclass(slots=True)
+class Variable:
+    """One scalar. `value` is a parameter's or an input's, and None where the model gives none."""
+
+    name: str
+    role: Role
+    origin: Origin
+    type: str = "Real"
+    discrete: bool = False
+    is_output: bool = False
+    unit: str = ""
+    description: str = ""
+    value: Expr | None = None
+    start: Expr | None = None
+    fixed: bool = False
+    nominal: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    state_select: StateSelect = StateSelect.DEFAULT
+
+    @property
+    def symbol(self) -> Expr:
+        return ex.symbol(self.name)
+
+
+@dataclass(frozen=True, slots=True)
+class Equation:
+    """lhs = rhs. Where `homotopy` was used, `blended` is the residual in terms of `HOMOTOPY`."""
+
+    lhs: Expr
+    rhs: Expr
+    origin: Origin
+    note: str = ""  # what sets it apart from the text at its origin
+    blended: Expr | None = None
+
+    @property
+    def residual(self) -> Expr:
+        return self.lhs - self.rhs
+
+    @property
+    def text(self) -> str:
+        return f"{self.origin.text} ({self.note})" if self.note else self.origin.text
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> Equation:
+        blended = self.blended and change(self.blended)
+        return Equation(change(self.lhs), change(self.rhs), self.origin, self.note, blended)
+
+
+@dataclass(frozen=True)
+class Message:
+    """What a failed `assert` says."""
+
+    text: str
+    place: Place | None
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Reset:
+    """A `reinit`: no equation, but `state` jumps with the arguments of the opaque `cause`."""
+
+    state: Expr
+    cause: Expr
+
+
+@dataclass
+class Model:
+    """A flat scalar DAE.
+
+    Parameters are folded into the equations, apart from those that a study keeps symbolic and
+    those without a value. Each of `checks` is 0 while all is well, and else the number, from 1,
+    of one of `messages`.
+    """
+
+    name: str
+    origin: Origin
+    dialect: str
+    description: str = ""
+    variables: dict[str, Variable] = field(default_factory=dict)
+    equations: list[Equation] = field(default_factory=list)
+    initial_equations: list[Equation] = field(default_factory=list)
+    checks: list[Expr] = field(default_factory=list)
+    initial_checks: list[Expr] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+    resets: list[Reset] = field(default_factory=list)
+    terminations: list[Obstacle] = field(default_factory=list)
+    experiment: dict[str, float] = field(default_factory=dict)
+    assumed: list[str] = field(default_factory=list)  # parameters that took their start value
+
+    def having(self, role: Role) -> list[Variable]:
+        return [variable for variable in self.variables.values() if variable.role is role]
+
+    @property
+    def unknowns(self) -> list[Variable]:
+        return self.having(Role.UNKNOWN)
+
+    def varies(self, name: str) -> bool:
+        """Whether the name stands for something with a time derivative."""
+        variable = self.variables.get(name)
+        return bool(variable and not variable.discrete and variable.role in (Role.UNKNOWN, Role.INPUT))
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> Model:
+        """A copy in which every expression has gone through `change`."""
+        variables = dict(self.variables)
+        for name, variable in variables.items():
+            if (variable.start and variable.start.op != "constant") or (
+                variable.value and variable.value.op != "constant"
+            ):
+                start, value = variable.start, variable.value
+                variables[name] = replace(
+                    variable, start=start and change(start), value=value and change(value)
+                )
+        return replace(
+            self,
+            variables=variables,
+            equations=[equation.mapped(change) for equation in self.equations],
+            initial_equations=[equation.mapped(change) for equation in self.initial_equations],
+            checks=[check for check in map(change, self.checks) if check is not ex.ZERO],
+            initial_checks=[check for check in map(change, self.initial_checks) if check is not ex.ZERO],
+            resets=[Reset(change(reset.state), change(reset.cause)) for reset in self.resets],
+        )

@@ -1,0 +1,124 @@
+"""Forward differentiation of expressions, in many directions at once and sparsely."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from modiag.model import expression as ex
+from modiag.model.expression import ONE, TWO, ZERO, Expr, apply, constant
+from modiag.model.traversal import postorder
+
+# The non-zero derivatives of one node, by direction.
+Gradient = dict[Expr, Expr]
+_NONE: Gradient = {}
+
+
+def _slope_of_power(y: Expr, a: Expr, b: Expr) -> Expr:
+    return b * ex.power(a, b - ONE)
+
+
+# For each operation and argument: the partial derivative, given the result and the arguments.
+_PARTIALS: dict[str, tuple[Callable[..., Expr], ...]] = {
+    "power": (_slope_of_power, lambda y, a, b: ex.select(ex.equal(a, ZERO), ZERO, y * apply("log", a))),
+    "abs": (lambda y, a: ex.select(ex.less(a, ZERO), ex.MINUS_ONE, ONE),),
+    "sqrt": (lambda y, a: constant(0.5) / y,),
+    "exp": (lambda y, a: y,),
+    "log": (lambda y, a: ONE / a,),
+    "log10": (lambda y, a: constant(1 / math.log(10)) / a,),
+    "sin": (lambda y, a: apply("cos", a),),
+    "cos": (lambda y, a: -apply("sin", a),),
+    "tan": (lambda y, a: ONE + y * y,),
+    "asin": (lambda y, a: ONE / apply("sqrt", ONE - a * a),),
+    "acos": (lambda y, a: -(ONE / apply("sqrt", ONE - a * a)),),
+    "atan": (lambda y, a: ONE / (ONE + a * a),),
+    "atan2": (lambda y, a, b: b / (a * a + b * b), lambda y, a, b: -(a / (a * a + b * b))),
+    "sinh": (lambda y, a: apply("cosh", a),),
+    "cosh": (lambda y, a: apply("sinh", a),),
+    "tanh": (lambda y, a: ONE - y * y,),
+}
+
+
+def _chain_rule(expr: Expr, changes: Sequence[Expr]) -> Expr:
+    args = expr.args
+    match expr.op:
+        case "add" | "subtract" | "negate" | "homotopy":
+            return apply(expr.op, *changes)
+        case "multiply":
+            if args[0] is args[1]:
+                return TWO * args[0] * changes[0]
+            return changes[0] * args[1] + args[0] * changes[1]
+        case "divide":
+            return (changes[0] - expr * changes[1]) / args[1]
+        case "select":
+            return ex.select(args[0], changes[1], changes[2])
+        case "pick":
+            return ex.pick(args[0], changes[1:])
+        case "min":
+            return ex.select(ex.less(args[1], args[0]), changes[1], changes[0])
+        case "max":
+            return ex.select(ex.less(args[0], args[1]), changes[1], changes[0])
+        case "opaque":
+            if not expr.data.solvable:
+                return ex.opaque(replace(expr.data, part=-1 - expr.data.part), args)
+            return ex.opaque(expr.data, (*args, *changes))
+    pairs = zip(_PARTIALS[expr.op], changes, strict=True)
+    return ex.total([rule(expr, *args) * change for rule, change in pairs if change is not ZERO])
+
+
+class Differentiator:
+    """Differentiates expressions, given the gradient of each symbol. Work is shared between them."""
+
+    def __init__(self, seed: Callable[[Expr], Gradient]) -> None:
+        self._seed = seed
+        self._done: dict[Expr, Gradient] = {}
+        self._of_calls: dict[Expr, dict[Expr, list[Expr]]] = {}
+
+    def __call__(self, root: Expr) -> Gradient:
+        for expr in postorder((root,), self._done):
+            self._done[expr] = self._differentiate(expr)
+        return self._done[root]
+
+    def _differentiate(self, expr: Expr) -> Gradient:
+        if expr.op == "symbol":
+            return self._seed(expr)
+        if expr.op in ex.PIECEWISE_CONSTANT or not expr.args:
+            return _NONE
+        if expr.op == "result":
+            of_call = self._of_calls[expr.args[0]]
+            found = {direction: results[expr.data] for direction, results in of_call.items()}
+        else:
+            inner = [self._done[arg] for arg in expr.args]
+            directions = dict.fromkeys(direction for gradient in inner for direction in gradient)
+            changes = {d: [gradient.get(d, ZERO) for gradient in inner] for d in directions}
+            if expr.op == "call":
+                self._of_calls[expr] = {d: expr.data.tangents(expr.args, changes[d]) for d in changes}
+                return _NONE
+            found = {direction: _chain_rule(expr, changes[direction]) for direction in changes}
+        return {direction: value for direction, value in found.items() if value is not ZERO} or _NONE
+
+
+def gradients(roots: Iterable[Expr], unknowns: Container[Expr]) -> list[Gradient]:
+    """For each expression, its non-zero partial derivatives with respect to `unknowns`."""
+    differentiate = Differentiator(lambda symbol: {symbol: ONE} if symbol in unknowns else _NONE)
+    return [differentiate(root) for root in roots]
+
+
+def directional(roots: Iterable[Expr], changes: Mapping[Expr, Expr]) -> list[Expr]:
+    """The change of each expression when each symbol changes as `changes` says."""
+    differentiate = Differentiator(lambda symbol: {ONE: changes[symbol]} if symbol in changes else _NONE)
+    return [differentiate(root).get(ONE, ZERO) for root in roots]
+
+
+def time_derivative(varies: Callable[[str], bool]) -> Callable[[Expr], Expr]:
+    """Return d/dt, for a model in which `varies` says which names change continuously."""
+
+    def seed(symbol: Expr) -> Gradient:
+        name, order = symbol.data
+        if symbol is ex.TIME:
+            return {ex.TIME: ONE}
+        return {ex.TIME: ex.symbol(name, order + 1)} if varies(name) else _NONE
+
+    differentiate = Differentiator(seed)
+    return lambda root: differentiate(root).get(ex.TIME, ZERO)

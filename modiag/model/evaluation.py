@@ -1,0 +1,58 @@
+"""Direct evaluation of expressions, for what is computed only once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from modiag.model.expression import OPERATIONS, Expr
+
+EVALUATION_ERRORS = (ArithmeticError, ValueError)
+
+
+def evaluate(roots: Iterable[Expr], values: Mapping[Expr, float]) -> list[float]:
+    """The values of the expressions. Raises one of `EVALUATION_ERRORS` where there is none."""
+    known: dict[Expr, Any] = {}
+    results = []
+    for root in roots:
+        stack = [root]
+        while stack:
+            expr = stack[-1]
+            if expr in known:
+                stack.pop()
+                continue
+            args = expr.args
+            if expr.op == "select":
+                args = args[:1] if args[0] not in known else (args[1 if known[args[0]] else 2],)
+            missing = [arg for arg in args if arg not in known]
+            if missing:
+                stack += missing
+            else:
+                known[expr] = _value(expr, [known[arg] for arg in args], values)
+        results.append(float(known[root]))
+    return results
+
+
+def _value(expr: Expr, args: list[Any], values: Mapping[Expr, float]) -> Any:
+    match expr.op:
+        case "constant":
+            return expr.data
+        case "symbol":
+            return values[expr]
+        case "select" | "homotopy":
+            return args[0]
+        case "call":
+            return expr.data.evaluate(args)
+        case "result":
+            return args[0][expr.data]
+        case "pick":
+            return args[1 + int(args[0])]
+        case "index":
+            if not 1 <= args[0] <= expr.data:
+                raise ValueError(f"subscript {args[0]:g} is outside 1 to {expr.data}")
+            return args[0] - 1
+        case "opaque":
+            raise expr.data.refusal()
+        case "text":
+            raise ValueError(f"the text {expr.data!r} is no number")
+    return OPERATIONS[expr.op](*args)

@@ -1,0 +1,331 @@
+"""Scalar expressions as a graph of shared, immutable nodes.
+
+Equal expressions are the same object, so `is` compares them and common parts are stored,
+differentiated and evaluated once. Every value is a float: false is 0, true is 1, and an
+enumeration literal is its ordinal. Only `select` is lazy. The constructors fold constants; an
+operation that would fail is left standing, since it may be in a branch that is never taken.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakValueDictionary
+
+from modiag.errors import ModiagError, Place
+
+
+class Expr:
+    """One node. `data` is a constant's value, a symbol's (name, order), a callee, and so on."""
+
+    __slots__ = ("__weakref__", "args", "data", "op")
+    op: str
+    args: tuple[Expr, ...]
+    data: Any
+
+    def __add__(self, other: Expr) -> Expr:
+        return add(self, other)
+
+    def __sub__(self, other: Expr) -> Expr:
+        return subtract(self, other)
+
+    def __mul__(self, other: Expr) -> Expr:
+        return multiply(self, other)
+
+    def __truediv__(self, other: Expr) -> Expr:
+        return divide(self, other)
+
+    def __neg__(self) -> Expr:
+        return negate(self)
+
+    def __repr__(self) -> str:
+        return f"<{self.op} {self.data!r}>" if not self.args else f"<{self.op} ...>"
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A construct that has a structure but no value in the ODE form, such as `when`."""
+
+    construct: str
+    remedy: str
+    place: Place | None
+    solvable: bool = False  # whether an equation could determine its arguments, as for a C function
+    part: int = 0  # tells the results of one construct apart
+
+    def refusal(self) -> ModiagError:
+        return ModiagError(f"the ODE form cannot express {self.construct}", self.remedy, self.place)
+
+
+_NODES: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+
+
+def node(op: str, args: tuple[Expr, ...] = (), data: Any = None) -> Expr:
+    """Return the one node with these parts, without simplifying it."""
+    key = (op, data, args)
+    found = _NODES.get(key)
+    if found is None:
+        found = Expr()
+        found.op, found.args, found.data = op, args, data
+        _NODES[key] = found
+    return found
+
+
+def constant(value: float) -> Expr:
+    return node("constant", (), float(value) + 0.0)
+
+
+def text(value: str) -> Expr:
+    return node("text", (), value)
+
+
+def symbol(name: str, order: int = 0) -> Expr:
+    """A variable, or its derivative of the given order."""
+    return node("symbol", (), (name, order))
+
+
+ZERO, ONE, TWO, MINUS_ONE = constant(0), constant(1), constant(2), constant(-1)
+FALSE, TRUE = ZERO, ONE
+
+# No name in a model file can hold a null character.
+TIME = symbol("\0time")
+INITIAL = symbol("\0initial()")
+HOMOTOPY = symbol("\0homotopy")
+
+OPERATIONS: dict[str, Callable[..., float]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negate": operator.neg,
+    "power": math.pow,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "equal": operator.eq,
+    "not": operator.not_,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "floor": lambda x: x // 1.0,
+    **{
+        name: getattr(math, name)
+        for name in "sqrt exp log log10 sin cos tan asin acos atan atan2 sinh cosh tanh".split()
+    },
+}
+RELATIONS = frozenset({"less", "less_equal", "equal"})
+PIECEWISE_CONSTANT = RELATIONS | {"not", "sign", "floor", "index"}
+
+
+def _fold(op: str, *args: Expr) -> Expr:
+    for arg in args:
+        if arg.op != "constant":
+            return node(op, args)
+    try:
+        value = OPERATIONS[op](*[arg.data for arg in args])
+    except (ArithmeticError, ValueError):
+        return node(op, args)
+    return constant(value) if math.isfinite(value) else node(op, args)
+
+
+def add(a: Expr, b: Expr) -> Expr:
+    if a is ZERO:
+        return b
+    if b is ZERO:
+        return a
+    if b.op == "negate":
+        return subtract(a, b.args[0])
+    if a.op == "negate":
+        return subtract(b, a.args[0])
+    return _fold("add", a, b)
+
+
+def subtract(a: Expr, b: Expr) -> Expr:
+    if b is ZERO:
+        return a
+    if a is b:
+        return ZERO
+    if a is ZERO:
+        return negate(b)
+    if b.op == "negate":
+        return add(a, b.args[0])
+    return _fold("subtract", a, b)
+
+
+def negate(a: Expr) -> Expr:
+    return a.args[0] if a.op == "negate" else _fold("negate", a)
+
+
+def multiply(a: Expr, b: Expr) -> Expr:
+    if b.op == "constant":
+        a, b = b, a
+    if a is ZERO or b is ZERO:
+        return ZERO
+    if a is ONE:
+        return b
+    if a is MINUS_ONE:
+        return negate(b)
+    if a.op == "negate":
+        return negate(multiply(a.args[0], b))
+    if b.op == "negate":
+        return negate(multiply(a, b.args[0]))
+    return _fold("multiply", a, b)
+
+
+def divide(a: Expr, b: Expr) -> Expr:
+    if b is ONE or (a is ZERO and b is not ZERO):
+        return a
+    if b is MINUS_ONE:
+        return negate(a)
+    if a.op == "negate" and b.op == "negate":
+        return divide(a.args[0], b.args[0])
+    return _fold("divide", a, b)
+
+
+def power(a: Expr, b: Expr) -> Expr:
+    if b is ONE:
+        return a
+    return ONE if b is ZERO else _fold("power", a, b)
+
+
+def total(terms: Sequence[Expr]) -> Expr:
+    """The sum. A long one is a balanced tree, so that nothing that walks it is quadratic."""
+    if len(terms) > 16:
+        half = len(terms) // 2
+        return add(total(terms[:half]), total(terms[half:]))
+    result = ZERO
+    for term in terms:
+        result = add(result, term)
+    return result
+
+
+def less(a: Expr, b: Expr) -> Expr:
+    return FALSE if a is b else _fold("less", a, b)
+
+
+def less_equal(a: Expr, b: Expr) -> Expr:
+    return TRUE if a is b else _fold("less_equal", a, b)
+
+
+def equal(a: Expr, b: Expr) -> Expr:
+    if a is b:
+        return TRUE
+    return FALSE if a.op == b.op == "text" else _fold("equal", a, b)
+
+
+def logical_not(a: Expr) -> Expr:
+    if a.op == "not" and a.args[0].op in RELATIONS:
+        return a.args[0]
+    return _fold("not", a)
+
+
+def select(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """`then` if the condition is not zero, else `otherwise`; only that one is evaluated."""
+    if condition.op == "constant":
+        return then if condition.data else otherwise
+    if condition.op == "not":
+        return select(condition.args[0], otherwise, then)
+    if then.op == "select" and then.args[0] is condition:
+        then = then.args[1]
+    if otherwise.op == "select" and otherwise.args[0] is condition:
+        otherwise = otherwise.args[2]
+    if then is otherwise:
+        return then
+    if then is TRUE and otherwise is FALSE and condition.op in RELATIONS:
+        return condition
+    return node("select", (condition, then, otherwise))
+
+
+def logical_and(a: Expr, b: Expr) -> Expr:
+    return select(a, b, FALSE)
+
+
+def logical_or(a: Expr, b: Expr) -> Expr:
+    return select(a, TRUE, b)
+
+
+def index(position: Expr, size: int) -> Expr:
+    """A subscript counted from 1, as an offset from 0. Evaluation fails outside the array."""
+    if position.op == "constant" and 1 <= position.data <= size:
+        return constant(position.data - 1)
+    return node("index", (position,), size)
+
+
+def pick(offset: Expr, items: Sequence[Expr]) -> Expr:
+    """The item at an offset from 0."""
+    if offset.op == "constant":
+        return items[int(offset.data)]
+    if all(item is items[0] for item in items):
+        return items[0]
+    return node("pick", (offset, *items))
+
+
+def call(callee: Any, args: Sequence[Expr]) -> Expr:
+    """All results of a `Callee`; `result` takes one of them."""
+    return node("call", tuple(args), callee)
+
+
+def result(called: Expr, position: int) -> Expr:
+    if all(arg.op == "constant" for arg in called.args):
+        values = called.data.try_constant(tuple(arg.data for arg in called.args))
+        if values is not None and math.isfinite(values[position]):
+            return constant(values[position])
+    return node("result", (called,), position)
+
+
+def opaque(obstacle: Obstacle, args: Sequence[Expr]) -> Expr:
+    return node("opaque", tuple(dict.fromkeys(arg for arg in args if not is_literal(arg))), obstacle)
+
+
+def homotopy(actual: Expr, simplified: Expr) -> Expr:
+    return actual if actual is simplified else node("homotopy", (actual, simplified))
+
+
+def is_literal(expr: Expr) -> bool:
+    return expr.op in ("constant", "text")
+
+
+_CONSTRUCTORS: dict[str, Callable[..., Expr]] = {
+    "add": add,
+    "subtract": subtract,
+    "multiply": multiply,
+    "divide": divide,
+    "negate": negate,
+    "power": power,
+    "less": less,
+    "less_equal": less_equal,
+    "equal": equal,
+    "not": logical_not,
+    "select": select,
+    "homotopy": homotopy,
+}
+
+
+def apply(op: str, *args: Expr) -> Expr:
+    """Build any operation that has no `data`, by name."""
+    constructor = _CONSTRUCTORS.get(op)
+    return constructor(*args) if constructor else _fold(op, *args)
+
+
+def rebuild(expr: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    match expr.op:
+        case "call":
+            return call(expr.data, args)
+        case "result":
+            return result(args[0], expr.data)
+        case "index":
+            return index(args[0], expr.data)
+        case "pick":
+            return pick(args[0], args[1:])
+        case "opaque":
+            return opaque(expr.data, args)
+    return apply(expr.op, *args)
+
+
+def label(expr: Expr) -> str:
+    """A symbol's name as the user would write it: `x`, `der(x)`."""
+    name, order = expr.data
+    return "der(" * int(order) + str(name).strip("\0").partition("\0")[0] + ")" * int(order)

@@ -1,0 +1,115 @@
+"""Modelica functions after scalarisation: pure maps from floats to floats."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from modiag.model import expression as ex
+from modiag.model.callee import Callee
+from modiag.model.derivative import directional
+from modiag.model.evaluation import evaluate
+from modiag.model.expression import ONE, ZERO, Expr, apply, constant
+from modiag.model.loop import Loop
+from modiag.model.traversal import find_obstacle, postorder, substitute, symbols
+
+_INLINED_NODES = 40
+
+
+class Function(Callee):
+    """Results that all depend on all parameters, and on nothing else. `Definition` makes them."""
+
+    def __init__(self, name: str, parameters: Sequence[Expr], results: Sequence[Expr]) -> None:
+        self.name = name
+        self.parameters = tuple(parameters)
+        self.results = tuple(results)
+        self.size = len(results)
+        self.obstacle = find_obstacle(*results)
+        self._partials: dict[int, Definition] = {}
+
+    def evaluate(self, args: Sequence[float]) -> Sequence[float]:
+        return evaluate(self.results, dict(zip(self.parameters, args, strict=True)))
+
+    def inline(self, args: Sequence[Expr]) -> list[Expr]:
+        return substitute(self.results, dict(zip(self.parameters, args, strict=True)))
+
+    def tangents(self, args: Sequence[Expr], changes: Sequence[Expr]) -> list[Expr]:
+        tangents = [ZERO] * self.size
+        for position, change in enumerate(changes):
+            if change is not ZERO:
+                slopes = self._partial(position)(args)
+                if self.iterates:
+                    slopes = self._verified(slopes, args, position)
+                tangents = [old + slope * change for old, slope in zip(tangents, slopes, strict=True)]
+        return tangents
+
+    @cached_property
+    def iterates(self) -> bool:
+        return _iterates(postorder(self.results))
+
+    def _partial(self, position: int) -> Definition:
+        if position not in self._partials:
+            parameter = self.parameters[position]
+            slopes = directional(self.results, {parameter: ONE})
+            name = f"d {self.name} by {ex.label(parameter)}"
+            self._partials[position] = Definition(name, self.parameters, slopes)
+        return self._partials[position]
+
+    def _verified(self, slopes: list[Expr], args: Sequence[Expr], position: int) -> list[Expr]:
+        """Check the slopes against differences, and use those where the slopes are wrong.
+
+        The derivative of an iteration need not be that of its limit: bisection has none, and
+        Newton's method has none when its first guess is right.
+        """
+        step = constant(1e-5) * (apply("abs", args[position]) + constant(1e-3))
+        below, at, above = (
+            self([arg + shift if k == position else arg for k, arg in enumerate(args)])
+            for shift in (-step, ZERO, step)
+        )
+        return [_trusted_slope(*values, step) for values in zip(slopes, below, at, above, strict=True)]
+
+
+def _trusted_slope(slope: Expr, below: Expr, at: Expr, above: Expr, step: Expr) -> Expr:
+    left, right = (at - below) / step, (above - at) / step
+    central = (above - below) / (ex.TWO * step)
+    noise = constant(1e-13) * apply("abs", at) / step
+
+    def close(a: Expr, b: Expr, tolerance: float) -> Expr:
+        return ex.less_equal(apply("abs", a - b), constant(tolerance) * apply("abs", b) + noise)
+
+    one_sided = ex.logical_or(close(slope, left, 1e-3), close(slope, right, 1e-3))
+    at_kink = ex.logical_and(ex.logical_not(close(left, right, 1e-3)), one_sided)
+    return ex.select(ex.logical_or(close(slope, central, 1e-7), at_kink), slope, central)
+
+
+def _iterates(nodes: Sequence[Expr]) -> bool:
+    return any(n.op == "call" and isinstance(n.data, Loop) and any(n.data.smooth) for n in nodes)
+
+
+class Definition:
+    """Results in terms of parameters, ready to be applied to arguments.
+
+    Results are grouped by what they depend on, so that a call never claims an argument that its
+    result does not need. A small group is inlined, which keeps linear equations linear.
+    """
+
+    def __init__(self, name: str, parameters: Sequence[Expr], results: Sequence[Expr]) -> None:
+        self._parameters = tuple(parameters)
+        groups: dict[tuple[frozenset[Expr], bool], list[Expr]] = {}
+        for value in dict.fromkeys(results):
+            if value.args:
+                key = (frozenset(symbols(value)), find_obstacle(value) is None)
+                groups.setdefault(key, []).append(value)
+        calls: dict[Expr, Expr] = {}
+        for (needed, _), members in groups.items():
+            nodes = postorder(members)
+            size = sum(1 for expr in nodes if expr.args)
+            has_text = any(expr.op == "text" for expr in nodes)
+            if not has_text and (_iterates(nodes) or size > _INLINED_NODES + 10 * (len(members) - 1)):
+                own = [parameter for parameter in parameters if parameter in needed]
+                used = list(dict.fromkeys([*own, *symbols(*members)]))
+                calls.update(zip(members, Function(name, used, members)(used), strict=True))
+        self.results = [calls.get(value, value) for value in results]
+
+    def __call__(self, args: Sequence[Expr]) -> list[Expr]:
+        return substitute(self.results, dict(zip(self._parameters, args, strict=True)))

@@ -1,0 +1,70 @@
+"""A `while` loop whose number of turns is not known beforehand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from modiag import limits
+from modiag.model import expression as ex
+from modiag.model.callee import Callee
+from modiag.model.derivative import directional
+from modiag.model.evaluation import evaluate
+from modiag.model.expression import ZERO, Expr
+from modiag.model.traversal import find_obstacle, symbols
+
+
+class Loop(Callee):
+    """While `condition` holds, `carried` takes the values of `steps`; the results are its last values.
+
+    The arguments are the first values of `carried`, then those of `captured`. `smooth` says which
+    carried values are Real: counters and flags have no derivative.
+    """
+
+    def __init__(
+        self, carried: Sequence[Expr], condition: Expr, steps: Sequence[Expr], smooth: Sequence[bool]
+    ) -> None:
+        self.name = "loop"
+        self.carried = tuple(carried)
+        self.condition = condition
+        self.steps = tuple(steps)
+        self.smooth = tuple(smooth)
+        self.size = len(carried)
+        self.captured = tuple(s for s in symbols(condition, *steps) if s not in self.carried)
+        self.parameters = self.carried + self.captured
+        self.obstacle = find_obstacle(condition, *steps)
+        self._tangent_loops: dict[tuple[bool, ...], tuple[Loop, dict[Expr, Expr]]] = {}
+
+    def evaluate(self, args: Sequence[float]) -> Sequence[float]:
+        values = dict(zip(self.parameters, args, strict=True))
+        for _ in range(limits.LOOP_ITERATIONS):
+            if not evaluate((self.condition,), values)[0]:
+                return [values[name] for name in self.carried]
+            values.update(zip(self.carried, evaluate(self.steps, values), strict=True))
+        raise ValueError(f"a while loop does not end within {limits.LOOP_ITERATIONS} turns")
+
+    def tangents(self, args: Sequence[Expr], changes: Sequence[Expr]) -> list[Expr]:
+        if not any(self.smooth):
+            return [ZERO] * self.size
+        varying = (*self.smooth, *(change is not ZERO for change in changes[self.size :]))
+        if varying not in self._tangent_loops:
+            self._tangent_loops[varying] = self._with_tangents(varying)
+        loop, tangent_of = self._tangent_loops[varying]
+        given = dict(zip(self.parameters, args, strict=True))
+        for parameter, change in zip(self.parameters, changes, strict=True):
+            if parameter in tangent_of:
+                given[tangent_of[parameter]] = change
+        last = dict(zip(loop.carried, loop([given[p] for p in loop.parameters]), strict=True))
+        return [last[tangent_of[name]] if name in tangent_of else ZERO for name in self.carried]
+
+    def _with_tangents(self, varying: tuple[bool, ...]) -> tuple[Loop, dict[Expr, Expr]]:
+        """The same loop, carrying the derivative of each Real beside it."""
+        mark = f"d{self.size} "  # each derivative carries more, so the names of orders differ
+        tangent_of = {
+            parameter: ex.symbol(f"\0{mark}{parameter.data[0]}", parameter.data[1])
+            for parameter, varies in zip(self.parameters, varying, strict=True)
+            if varies
+        }
+        reals = [k for k in range(self.size) if self.smooth[k]]
+        carried = [*self.carried, *(tangent_of[self.carried[k]] for k in reals)]
+        steps = [*self.steps, *directional([self.steps[k] for k in reals], tangent_of)]
+        return Loop(carried, self.condition, steps, [*self.smooth, *[True] * len(reals)]), tangent_of

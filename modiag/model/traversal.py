@@ -1,0 +1,89 @@
+"""Walks over expressions. None recurses, so depth is no limit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterable, Mapping
+
+from modiag.model import expression as ex
+from modiag.model.expression import Expr, Obstacle
+
+
+def postorder(roots: Iterable[Expr], skip: Container[Expr] = ()) -> list[Expr]:
+    """Every node once, after its arguments. Nodes in `skip` are neither listed nor entered."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    stack = [(ex.ZERO, iter(roots))]
+    while stack:
+        for child in stack[-1][1]:
+            if child not in seen and child not in skip:
+                seen.add(child)
+                if child.args:
+                    stack.append((child, iter(child.args)))
+                    break
+                order.append(child)
+        else:
+            order.append(stack.pop()[0])
+    order.pop()  # the stand-in for the roots' parent
+    return order
+
+
+def symbols(*roots: Expr) -> list[Expr]:
+    """The symbols in the expressions, in the order of first appearance."""
+    return [expr for expr in postorder(roots) if expr.op == "symbol"]
+
+
+def solvable_symbols(root: Expr) -> list[Expr]:
+    """The symbols that an equation could be solved for: not those only inside conditions."""
+    found: list[Expr] = []
+    seen = set()
+    stack = [root]
+    while stack:
+        expr = stack.pop()
+        if expr in seen:
+            continue
+        seen.add(expr)
+        if expr.op == "symbol":
+            found.append(expr)
+        elif expr.op in ("select", "pick"):
+            stack.extend(expr.args[:0:-1])
+        elif expr.op not in ex.PIECEWISE_CONSTANT and (expr.op != "opaque" or expr.data.solvable):
+            stack.extend(reversed(expr.args))
+    return found
+
+
+class Substitution:
+    """Replaces nodes all at once, and remembers its work from one expression to the next.
+
+    Every other node is rebuilt from the leaves up and passed through `change`.
+    """
+
+    def __init__(
+        self, replacements: Mapping[Expr, Expr], change: Callable[[Expr], Expr] | None = None
+    ) -> None:
+        self.done = dict(replacements)
+        self._change = change
+
+    def __call__(self, root: Expr) -> Expr:
+        done = self.done
+        for expr in postorder((root,), done):
+            args = tuple([done[arg] for arg in expr.args])
+            new = expr if args == expr.args else ex.rebuild(expr, args)
+            done[expr] = self._change(new) if self._change else new
+        return done[root]
+
+
+def substitute(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    return list(map(Substitution(replacements), roots))
+
+
+def find_obstacle(*roots: Expr) -> Obstacle | None:
+    """The first construct in the expressions, or in what they call, that has no value."""
+    for expr in reversed(postorder(roots)):
+        found: Obstacle | None = None
+        if expr.op == "opaque":
+            found = expr.data
+        elif expr.op == "call":
+            found = expr.data.obstacle
+        if found:
+            return found
+    return None

@@ -1,0 +1,1 @@
+"""From Modelica text to the flat scalar DAE."""

@@ -1,0 +1,87 @@
+"""Finding the model in a file, and telling from its content which tool wrote it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from modiag.errors import ModiagError, Place, listing, suggest
+from modiag.files import read_text
+from modiag.model.source import Source
+from modiag.parser import names
+from modiag.parser import syntax as s
+from modiag.parser.reader import parse
+
+_MODEL_KINDS = ("class", "model", "block")
+
+
+@dataclass(frozen=True)
+class FlatFile:
+    """`dialect` is "classic", "base", "dymola", or "plain" for a flat model that a person wrote."""
+
+    source: Source
+    dialect: str
+    model: s.Class
+    classes: list[s.Class]
+
+    @cached_property
+    def _stems_read(self) -> set[str]:
+        model = self.model
+        parts = [model.sections, self.classes if self.dialect == "dymola" else [], model.classes]
+        declared = [(c.modification, c.dimensions, c.name.path) for c in model.components]
+        found = s.walk([parts, declared], skip_calls=frozenset({"assert"}))
+        return {names.stem(part.path) for part in found if isinstance(part, s.Name)}
+
+    def reads(self, name: str) -> bool:
+        """Whether any equation or binding mentions the name. An export may have folded it away."""
+        pieces = re.sub(r"\[[\d,]*\]", "", name).split(".")
+        return any(".".join(pieces[:count]) in self._stems_read for count in range(1, len(pieces) + 1))
+
+
+def read_flat(path: Path, class_name: str | None = None) -> FlatFile:
+    source = Source(str(path), read_text(path))
+    return find_model(source, parse(source), class_name)
+
+
+def find_model(source: Source, classes: list[s.Class], class_name: str | None = None) -> FlatFile:
+    is_wrapped = len(classes) == 1 and classes[0].kind == "package"
+    if is_wrapped:
+        classes = classes[0].classes
+    models = [c for c in classes if c.kind in _MODEL_KINDS and not _is_external_object(c)]
+    if class_name:
+        chosen = [
+            model
+            for model in models
+            if f".{class_name}".endswith(f".{model.name}") or model.name.endswith(f".{class_name}")
+        ]
+        if not chosen:
+            remedy = suggest(class_name, [model.name for model in models], "Check the name.")
+            raise ModiagError(f"there is no flat model {class_name} in the file", remedy, Place(source.file))
+        models = chosen
+    if len(models) != 1:
+        if models:
+            cause = f"the file holds several models: {listing(model.name for model in models)}"
+            raise ModiagError(cause, "Pick one with --class.", Place(source.file))
+        remedy = "Export the model flat: `omc -i=CLASS FILE.mo`, or Dymola's .mof listing."
+        raise ModiagError("the file holds no flat model", remedy, Place(source.file))
+    (model,) = models
+    if model.extends:
+        cause = f"{model.name} extends {model.extends[0].base}, so it is not flat"
+        raise ModiagError(cause, "Export the model flat.", source.place(model.extends[0].at))
+    return FlatFile(source, _dialect(source, model, is_wrapped), model, classes)
+
+
+def _is_external_object(definition: s.Class) -> bool:
+    return any(extends.base == "ExternalObject" for extends in definition.extends)
+
+
+def _dialect(source: Source, model: s.Class, is_wrapped: bool) -> str:
+    quoted = source.text.startswith(f"{model.kind} '", model.at)
+    if source.text.lstrip().startswith("//! ") or (is_wrapped and quoted):
+        return "base"
+    if model.kind == "class":
+        return "classic"
+    dotted = "." in model.name or any("." in inner.name for inner in model.classes)
+    return "dymola" if dotted or "DAE having" in source.text[-2000:] else "plain"

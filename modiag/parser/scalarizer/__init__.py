@@ -1,0 +1,1 @@
+"""From the syntax tree of a flat model to scalar equations."""

@@ -1,0 +1,76 @@
+"""What all parts of one scalarisation share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from modiag import limits
+from modiag.errors import LimitError, Place
+from modiag.model import expression as ex
+from modiag.model.dae import Message
+from modiag.model.expression import Expr, Obstacle
+from modiag.model.source import Source
+from modiag.parser import syntax as s
+from modiag.parser.scalarizer.library import Library
+from modiag.parser.scalarizer.values import Value
+
+if TYPE_CHECKING:
+    from modiag.parser.scalarizer.expressions import Evaluator
+
+HYBRID_REMEDY = (
+    "Pin the discrete variable under [pins] in a study, ask only for variables that do not "
+    "depend on it, or replace it by a continuous relation. `modiag analyze` works as it is."
+)
+
+
+class Globals(Protocol):
+    """The model's own variables."""
+
+    def lookup(self, name: s.Name, evaluator: Evaluator) -> Value | None: ...
+
+    def declared_shape(self, name: s.Name) -> tuple[int, ...] | None: ...
+
+    def known_names(self) -> list[str]: ...
+
+    def differentiate(self, expr: Expr) -> Expr: ...
+
+
+class Caller(Protocol):
+    def outputs(self, call: s.Call, evaluator: Evaluator) -> list[Value]: ...
+
+    def closure(self, name: str, arguments: s.Arguments, evaluator: Evaluator) -> Value: ...
+
+
+@dataclass
+class Context:
+    source: Source
+    library: Library
+    globals: Globals = field(init=False)
+    caller: Caller = field(init=False)
+    messages: dict[Message, int] = field(default_factory=dict)
+    nesting: int = 0
+    repetitions: int = 1  # how often the enclosing loops repeat what is being expanded
+    steps: int = 0
+    serial: int = 0
+
+    def code_of(self, text: str, place: Place | None, *, is_warning: bool = False) -> Expr:
+        """The number that stands for a message in the model's checks."""
+        message = Message(" ".join(text.split()), place, is_warning)
+        return ex.constant(self.messages.setdefault(message, len(self.messages) + 1))
+
+    def obstacle(
+        self, construct: str, at: int, remedy: str = HYBRID_REMEDY, *, solvable: bool = False
+    ) -> Obstacle:
+        self.serial += 1
+        return Obstacle(construct, remedy, self.source.place(at), solvable, self.serial)
+
+    def fresh_symbol(self, name: str) -> Expr:
+        self.serial += 1
+        return ex.symbol("\0" + name + "\0" + str(self.serial))
+
+    def count_step(self) -> None:
+        self.steps += 1
+        if self.steps > limits.EVALUATION_STEPS:
+            cause = f"this does not end within the limit of {limits.EVALUATION_STEPS:,} statements"
+            raise LimitError(cause, "Check the loop's condition and the values that it gets.")

@@ -1,0 +1,362 @@
+"""The model's declarations: parameters become values, and everything else becomes symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from modiag import limits
+from modiag.errors import LimitError, ModiagError, suggest
+from modiag.model import expression as ex
+from modiag.model.dae import Role, Variable
+from modiag.model.derivative import time_derivative
+from modiag.model.expression import Expr
+from modiag.model.source import Origin
+from modiag.parser import names
+from modiag.parser import syntax as s
+from modiag.parser.scalarizer import values as v
+from modiag.parser.scalarizer.context import Context
+from modiag.parser.scalarizer.expressions import Evaluator
+from modiag.parser.scalarizer.library import PREDEFINED, merged
+from modiag.parser.scalarizer.namespace import Branch, Slot, slots_of
+from modiag.parser.scalarizer.overrides import overridden
+from modiag.parser.scalarizer.values import Value
+
+_CHAIN = 25  # parameters evaluated inside one another before the innermost is done on its own
+
+
+class _NeededFirstError(Exception):
+    def __init__(self, slot: Slot) -> None:
+        self.slot = slot
+
+
+class Declarations:
+    """`overrides` replace bindings. Parameters in `symbolic` keep their names in the equations."""
+
+    def __init__(
+        self,
+        context: Context,
+        model: s.Class,
+        dialect: str,
+        overrides: Mapping[str, Any],
+        symbolic: Collection[str],
+    ) -> None:
+        self._context = context
+        self._dialect = dialect
+        self._overrides = overrides
+        self._symbolic = symbolic
+        self._root = Branch()
+        self._by_key: dict[str, Slot] = {}
+        self._depth = 0
+        self._slots: list[Slot] = []
+        self.variables: dict[str, Variable] = {}
+        self.assumed: list[str] = []
+        self.checks: list[Expr] = []
+        self.differentiate = time_derivative(self._varies)
+        components = [self._with_ordinals(component) for component in model.components]
+        for slot in slots_of(components, context.source, elements_only=dialect == "classic"):
+            self._slots.append(slot)
+            self._by_key[slot.key] = slot
+            if not self._root.insert(slot.path, slot):  # type: ignore[arg-type]
+                place = context.source.place(slot.component.name.at)
+                raise ModiagError(f"{slot.key} is declared twice", "Rename or remove one.", place)
+
+    def _with_ordinals(self, component: s.Component) -> s.Component:
+        """An element that is declared by an enumeration literal gets its ordinal."""
+        if component.name.key or self._dialect != "classic":
+            return component
+
+        def ordinal(item: int | s.Node) -> int | s.Node:
+            literal = isinstance(item, s.Name) and self._context.library.enumeration_literal(item.path)
+            return int(literal.data) if literal and literal.op == "constant" else item
+
+        path = tuple(p if isinstance(p, str) else tuple(map(ordinal, p)) for p in component.name.path)
+        return replace(component, name=s.Name(component.name.at, path, names.join(path)))
+
+    def _varies(self, name: str) -> bool:
+        variable = self.variables.get(name)
+        return bool(variable and not variable.discrete and variable.role in (Role.UNKNOWN, Role.INPUT))
+
+    def known_names(self) -> list[str]:
+        return list(self._by_key)
+
+    def resolve_all(self) -> list[Slot]:
+        """Evaluate every declaration, and return those of scalars and their arrays in order."""
+        for slot in self._slots:
+            waiting = [slot]
+            while waiting:
+                self._context.steps = 0
+                try:
+                    self._value(waiting[-1])
+                    waiting.pop()
+                except _NeededFirstError as needed:
+                    if needed.slot in waiting:
+                        raise self._circular(needed.slot) from None
+                    waiting.append(needed.slot)
+        return [leaf for slot in self._slots for leaf in _leaf_slots(slot)]
+
+    def lookup(self, name: s.Name, evaluator: Evaluator) -> Value | None:
+        slot = self._by_key.get(name.key)
+        if slot is not None:
+            return self._value(slot) if slot.value is None else slot.value
+        return self._walk(self._root, name.path, evaluator)
+
+    def declared_shape(self, name: s.Name) -> tuple[int, ...] | None:
+        slot = self._by_key.get(name.key)
+        if slot is None or not slot.busy or slot.value is not None:
+            return None
+        sizes = Evaluator(self._context).dimensions(slot.component, slot.dimensions)
+        return None if None in sizes else tuple(size or 0 for size in sizes)
+
+    def _walk(self, node: Branch | Slot, path: s.Path, evaluator: Evaluator) -> Value | None:
+        for position, piece in enumerate(path):
+            if isinstance(node, Slot):
+                parts = self._parts(node)
+                if parts is None:
+                    return evaluator.access(self._value(node), path[position:])
+                node = parts
+            if isinstance(piece, str) and not node.shape:
+                child = node.children.get(piece)
+            elif not isinstance(piece, str) and node.shape:
+                found = evaluator.subscripts(piece, node.shape)
+                child = node.children.get(tuple(_whole_number(item) for item in found))
+            else:
+                child = None
+            if child is None:
+                if isinstance(piece, str) and not node.shape:
+                    return None
+                return evaluator.access(self._whole(node), path[position:])
+            node = child
+        return self._whole(node)
+
+    def _whole(self, node: Branch | Slot) -> Value:
+        if isinstance(node, Slot):
+            return self._value(node)
+        if node.value is None:
+            if node.shape:
+                v.check_size(node.shape)
+                positions = [tuple(k + 1 for k in position) for position in np.ndindex(node.shape)]
+                if set(positions) != set(node.children):
+                    raise ModiagError(
+                        "some elements of this array are not declared", "Export the model again."
+                    )
+                node.value = v.stack([self._whole(node.children[key]) for key in positions], node.shape)
+            else:
+                node.value = v.Record({str(key): self._whole(child) for key, child in node.children.items()})
+        return node.value
+
+    def _circular(self, slot: Slot) -> ModiagError:
+        place = self._context.source.place(slot.component.name.at)
+        return ModiagError(
+            f"the value of {slot.key} depends on itself", "Break the circle of bindings.", place
+        )
+
+    def _value(self, slot: Slot) -> Value:
+        if slot.value is not None:
+            return slot.value
+        if slot.busy:
+            raise self._circular(slot)
+        if self._depth >= _CHAIN:
+            raise _NeededFirstError(slot)
+        context = self._context
+        outer = context.nesting, context.repetitions
+        context.nesting, context.repetitions = 0, 1
+        slot.busy = True
+        self._depth += 1
+        try:
+            parts = self._parts(slot)
+            slot.value = self._whole(parts) if parts else self._declare(slot)
+        except ModiagError as error:
+            raise error.locate(context.source.place(slot.component.name.at)) from None
+        finally:
+            slot.busy = False
+            self._depth -= 1
+            context.nesting, context.repetitions = outer
+        return slot.value
+
+    def _parts(self, slot: Slot) -> Branch | None:
+        """The fields of a record that is declared whole, as declarations of their own."""
+        library = self._context.library
+        if slot.parts or slot.component.type in PREDEFINED:
+            return slot.parts
+        component = slot.component = library.resolve(slot.component)
+        record = library.record(component.type)
+        if record is None:
+            return None
+        if len(slot.path) > limits.NESTING:
+            raise LimitError(f"the record {component.type} contains itself", "Break the circle.")
+        sizes = Evaluator(self._context).dimensions(component, slot.dimensions)
+        members = library.members(record)
+        own = {member.name.path[0] for member in members}
+        parts = Branch()
+        for position in np.ndindex(*[size or 0 for size in sizes]):
+            element: s.Path = (tuple(k + 1 for k in position),) if position else ()
+            for member in members:
+                inner = (*element, member.name.path[0])
+                field = _qualified(member, own, slot.path + element)
+                given = _field_modification(component.modification, element, str(inner[-1]))
+                kinds = (field.prefixes - {"input", "output"}) | component.prefixes
+                field = replace(field, prefixes=kinds, modification=merged(given, field.modification))
+                field.name.at = component.name.at
+                dimensions = () if isinstance(field.name.path[-1], str) else field.name.path[-1]
+                parts.insert(inner, Slot(field, slot.path + inner, names.join(slot.path + inner), dimensions))  # type: ignore[arg-type]
+        slot.parts = parts
+        return parts
+
+    def _declare(self, slot: Slot) -> Value:
+        component, evaluator = slot.component, Evaluator(self._context)
+        modification = component.modification
+        is_parameter = "parameter" in component.prefixes or "constant" in component.prefixes
+        if component.condition or (
+            component.type not in PREDEFINED and not (is_parameter and modification.value)
+        ):
+            known = [*PREDEFINED - {"enumeration", "function"}, *self._context.library.classes]
+            remedy = suggest(component.type, known, "Export the model flat.")
+            raise ModiagError(f"{slot.key} is a {component.type}, which a flat model cannot hold", remedy)
+        sizes = (
+            evaluator.dimensions(component, slot.dimensions)
+            if slot.dimensions or component.dimensions
+            else []
+        )
+        bound = None
+        if slot.key in self._overrides and is_parameter:
+            bound = overridden(slot.key, self._overrides[slot.key], component)
+        elif modification.value and (is_parameter or None in sizes):
+            bound = evaluator(modification.value)
+        if isinstance(bound, v.Handle):
+            return bound
+        shape = self._shape(slot, sizes, bound, evaluator)
+        if is_parameter:
+            return self._parameter(slot, shape, bound, evaluator)
+        is_top_level = self._dialect in ("classic", "base") or "." not in slot.key
+        role = Role.INPUT if "input" in component.prefixes and is_top_level else Role.UNKNOWN
+        variables = self._register(slot, shape, role)
+        for variable in variables:
+            variable.is_output = "output" in component.prefixes and is_top_level
+        return _shaped([variable.symbol for variable in variables], shape)
+
+    def _shape(
+        self, slot: Slot, sizes: list[int | None], bound: Value | None, evaluator: Evaluator
+    ) -> tuple[int, ...]:
+        if None not in sizes:
+            return tuple(size or 0 for size in sizes)
+        start = slot.component.modification.entries.get("start")
+        example = evaluator(start.value) if bound is None and start and start.value else bound
+        if example is None:
+            raise ModiagError(f"the size of {slot.key} is not known", "Give it a value, under [parameters].")
+        given = (*v.shape(example), *[0] * len(sizes))
+        return tuple(given[k] if size is None else size for k, size in enumerate(sizes))
+
+    def _register(self, slot: Slot, shape: tuple[int, ...], role: Role) -> list[Variable]:
+        component = slot.component
+        if len(self.variables) + int(np.prod(shape) if shape else 1) > limits.SCALARS:
+            raise LimitError(
+                f"the model is over the limit of {limits.SCALARS:,} scalars", "Export a part of it."
+            )
+        origin = Origin(self._context.source, component.name.at, component.name.at)
+        discrete = component.type != "Real" or "discrete" in component.prefixes
+        variables = [
+            Variable(name, role, origin, component.type, discrete, description=component.description)
+            for name in element_names(slot.key, shape)
+        ]
+        self.variables.update((variable.name, variable) for variable in variables)
+        return variables
+
+    def _parameter(
+        self, slot: Slot, shape: tuple[int, ...], bound: Value | None, evaluator: Evaluator
+    ) -> Value:
+        entries = slot.component.modification.entries
+        variables = self._register(slot, shape, Role.PARAMETER)
+        fixed = attribute(entries, "fixed", shape, evaluator)
+        values: list[Expr | None] = [None] * len(variables)
+        if bound is not None:
+            values = list(spread(bound, shape, slot.key, strict=True))
+        elif "start" in entries:
+            values = attribute(entries, "start", shape, evaluator)
+        leaves = []
+        for variable, value, is_fixed in zip(variables, values, fixed, strict=True):
+            name, given = variable.name, bound is not None
+            if name != slot.key and name in self._overrides:
+                value, given = v.scalar(overridden(name, self._overrides[name], slot.component)), True
+            if is_fixed is ex.FALSE and name not in self._overrides and slot.key not in self._overrides:
+                variable.role, value = Role.FREE_PARAMETER, value if given else None
+            elif value is not None and not given:
+                self.assumed.append(name)
+            variable.value = value
+            stays = value is None or name in self._symbolic or variable.role is Role.FREE_PARAMETER
+            leaves.append(variable.symbol if stays or value is None else value)
+        if (code := evaluator.take_violation()) is not ex.ZERO:
+            self.checks.append(code)
+        return _shaped(leaves, shape)
+
+
+def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [v.element_name(name, position) for position in np.ndindex(shape)] if shape else [name]
+
+
+def spread(value: Value, shape: tuple[int, ...], name: str, *, strict: bool = False) -> list[Expr]:
+    """One scalar for each element. Exports drop `each`, so a value may stand for many."""
+    given = v.shape(value)
+    if 0 in shape:
+        return []
+    if given != shape:
+        if shape[len(shape) - len(given) :] != given or len(given) > len(shape) or (strict and given):
+            wanted = v.describe(v.fill(ex.ZERO, shape))
+            raise ModiagError(f"{name} is {wanted}, but gets {v.describe(value)}", "Check the dimensions.")
+        value = v.fill(value, shape[: len(shape) - len(given)])
+    return [v.scalar(item) for item in value.flat] if isinstance(value, np.ndarray) else [v.scalar(value)]
+
+
+def attribute(
+    entries: Mapping[str, s.Modification], name: str, shape: tuple[int, ...], evaluator: Evaluator
+) -> list[Expr | None]:
+    entry = entries.get(name)
+    if entry is None or entry.value is None:
+        return [None] * (int(np.prod(shape)) if shape else 1)
+    return list(spread(evaluator(entry.value), shape, f"its {name}"))
+
+
+def _shaped(leaves: list[Expr], shape: tuple[int, ...]) -> Value:
+    return v.stack(leaves, shape) if shape else leaves[0]
+
+
+def _whole_number(item: v.Subscript) -> int:
+    is_whole = isinstance(item, Expr) and item.op == "constant" and item.data.is_integer()
+    return int(item.data) if is_whole else 0  # type: ignore[union-attr]
+
+
+def _leaf_slots(node: Branch | Slot) -> Iterator[Slot]:
+    if isinstance(node, Slot) and node.parts is None:
+        yield node
+        return
+    branch = node.parts if isinstance(node, Slot) else node
+    for child in branch.children.values() if branch else ():
+        yield from _leaf_slots(child)
+
+
+def _qualified(member: s.Component, fields: Collection[Any], prefix: s.Path) -> s.Component:
+    """A record's field, with the names of its sibling fields written in full."""
+
+    def qualify(name: s.Name) -> s.Node:
+        path = prefix + name.path
+        return s.Name(name.at, path, names.join(path)) if name.path[0] in fields else name
+
+    return s.rename(member, qualify)
+
+
+def _field_modification(whole: s.Modification, element: s.Path, field: str) -> s.Modification:
+    """What the modification of a record, or of an array of them, says about one field."""
+
+    def for_element(modification: s.Modification) -> s.Modification:
+        if not element or modification.each:
+            return modification
+        value = modification.value and s.Access(modification.value.at, modification.value, element)
+        return s.Modification({key: for_element(entry) for key, entry in modification.entries.items()}, value)
+
+    given = for_element(whole.entries.get(field, s.Modification()))
+    if whole.value:
+        return replace(given, value=s.Access(whole.value.at, whole.value, (*element, field)))
+    return given

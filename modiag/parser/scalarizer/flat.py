@@ -1,0 +1,195 @@
+"""Putting a flat class together as a `Model`."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from modiag.errors import LimitError, ModiagError
+from modiag.model import expression as ex
+from modiag.model.dae import Equation, Model, Role, StateSelect, Variable
+from modiag.model.expression import Expr
+from modiag.model.source import Origin
+from modiag.model.traversal import Substitution, postorder
+from modiag.parser import syntax as s
+from modiag.parser.dialects import FlatFile
+from modiag.parser.scalarizer import values as v
+from modiag.parser.scalarizer.calls import Calls
+from modiag.parser.scalarizer.context import Context
+from modiag.parser.scalarizer.declarations import Declarations, attribute, element_names
+from modiag.parser.scalarizer.equations import Equations, Expanded
+from modiag.parser.scalarizer.expressions import Evaluator
+from modiag.parser.scalarizer.library import Library
+from modiag.parser.scalarizer.namespace import Slot
+
+_BINDING = re.compile(r'[^;"]{0,1000}')
+_ATTRIBUTES = ("start", "fixed", "nominal", "min", "max", "unit", "stateSelect")
+
+
+@contextmanager
+def _deep_recursion() -> Iterator[None]:
+    """Leave room for the nesting that `limits` allows."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, 6000))
+    try:
+        yield
+    except RecursionError:
+        raise LimitError("the model is nested too deeply", "Name some of its parts as variables.") from None
+    finally:
+        sys.setrecursionlimit(before)
+
+
+class Scalarizer:
+    """Expands a flat file. `overrides` and `symbolic` are as for `Declarations`."""
+
+    def __init__(self, file: FlatFile, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
+        self._file = file
+        self._context = context = Context(file.source, Library(file.classes, file.model))
+        self._declarations = context.globals = Declarations(
+            context, file.model, file.dialect, overrides, symbolic
+        )
+        self._calls = context.caller = Calls(context)
+
+    def model(self) -> Model:
+        try:
+            with _deep_recursion():
+                return self._expand()
+        except ModiagError as error:
+            raise error.locate(self._file.source.place(self._file.model.at)) from None
+
+    def evaluate(self, node: s.Node) -> Expr:
+        """An expression that a study gives, in the model's scope."""
+        with _deep_recursion():
+            return Evaluator(self._context).scalar(node)
+
+    def _expand(self) -> Model:
+        file, declarations = self._file, self._declarations
+        slots = [slot for slot in declarations.resolve_all() if not isinstance(slot.value, v.Handle)]
+        expander = Equations(self._context, declarations.variables, self._calls.resets)
+        regular, initial = Expanded(), Expanded(checks=declarations.checks)
+        variables: dict[str, Variable] = {}
+        for slot in slots:
+            assert slot.value is not None
+            own = [declarations.variables[name] for name in element_names(slot.key, v.shape(slot.value))]
+            variables.update((variable.name, variable) for variable in own)
+            try:
+                self._set_attributes(slot, own)
+                self._bind(slot, own, expander, regular, initial)
+            except ModiagError as error:
+                raise error.locate(file.source.place(slot.component.name.at)) from None
+        for section in file.model.sections:
+            into = initial if section.is_initial else regular
+            if section.is_algorithm:
+                expander.algorithm(section, into)
+            else:
+                expander.expand(section.items, into)
+        model = Model(
+            name=file.model.name,
+            origin=Origin(file.source, file.model.at, file.model.at),
+            dialect=file.dialect,
+            description=file.model.description,
+            variables=variables,
+            equations=regular.equations,
+            initial_equations=initial.equations,
+            checks=list(dict.fromkeys(regular.checks)),
+            initial_checks=list(dict.fromkeys(initial.checks)),
+            messages=list(self._context.messages),
+            resets=self._calls.resets,
+            terminations=self._calls.terminations,
+            experiment=self._experiment(),
+            assumed=declarations.assumed,
+        )
+        return _without_homotopy(model) if "homotopy" in file.source.text else model
+
+    def _set_attributes(self, slot: Slot, variables: list[Variable]) -> None:
+        assert slot.value is not None
+        entries, shape = slot.component.modification.entries, v.shape(slot.value)
+        if not entries or not variables:
+            return
+        evaluator = Evaluator(self._context)
+        self._context.steps = 0
+        for name in (
+            ("unit",) if variables[0].role is Role.PARAMETER and "nominal" not in entries else _ATTRIBUTES
+        ):
+            if name in entries:
+                for variable, value in zip(
+                    variables, attribute(entries, name, shape, evaluator), strict=True
+                ):
+                    if value is not None:
+                        _set_attribute(variable, name, value)
+
+    def _bind(
+        self, slot: Slot, own: list[Variable], expander: Equations, regular: Expanded, initial: Expanded
+    ) -> None:
+        node, source = slot.component.modification.value, self._file.source
+        if node is None or not own or slot.value is None:
+            return
+        text = _BINDING.match(source.text, node.at)
+        origin = Origin(source, node.at, text.end() if text else node.at, f"{slot.key} = ")
+        if own[0].role in (Role.UNKNOWN, Role.INPUT):
+            before = len(regular.equations)
+            expander.binding(slot.value, node, origin, regular)
+            bindings = regular.equations[before:]
+            if own[0].role is Role.INPUT and all(ex.is_literal(equation.rhs) for equation in bindings):
+                del regular.equations[before:]  # a default, which a user's value replaces
+                for variable, equation in zip(own, bindings, strict=True):
+                    variable.value = equation.rhs
+            else:
+                for variable in own:
+                    variable.role = Role.UNKNOWN
+        for variable in own:
+            if variable.role is Role.FREE_PARAMETER and variable.value is not None:
+                initial.equations.append(Equation(variable.symbol, variable.value, origin))
+                variable.value = None
+
+    def _experiment(self) -> dict[str, float]:
+        experiment = self._file.model.annotation.entries.get("experiment", s.Modification())
+        found = {}
+        for name, entry in experiment.entries.items():
+            if name in ("StartTime", "StopTime", "Interval") and entry.value:
+                value = Evaluator(self._context).scalar(entry.value)
+                if value.op == "constant":
+                    found[name] = value.data
+        return found
+
+
+def _set_attribute(variable: Variable, name: str, value: Expr) -> None:
+    number = value.data if value.op == "constant" else None
+    if name == "start":
+        variable.start = value
+    elif name == "unit":
+        variable.unit = value.data if value.op == "text" else ""
+    elif name == "fixed":
+        variable.fixed = bool(v.known(value, "`fixed`"))
+    elif name == "nominal":
+        variable.nominal = abs(number) if number else None
+    elif name == "min":
+        variable.minimum = number
+    elif name == "max":
+        variable.maximum = number
+    elif number in tuple(StateSelect):
+        variable.state_select = StateSelect(int(number))
+
+
+def _without_homotopy(model: Model) -> Model:
+    """Keep the actual expressions, and beside them the blend that initialisation may follow."""
+
+    def blend(expr: Expr) -> Expr:
+        if expr.op != "homotopy":
+            return expr
+        actual, simplified = expr.args
+        mixed = ex.HOMOTOPY * actual + (ex.ONE - ex.HOMOTOPY) * simplified
+        return ex.select(ex.equal(ex.HOMOTOPY, ex.ZERO), simplified, mixed)
+
+    def with_blend(equation: Equation) -> Equation:
+        if not any(expr.op == "homotopy" for expr in postorder((equation.lhs, equation.rhs))):
+            return equation
+        return replace(equation, blended=Substitution({}, blend)(equation.residual))
+
+    model.equations = [with_blend(equation) for equation in model.equations]
+    model.initial_equations = [with_blend(equation) for equation in model.initial_equations]
+    return model.mapped(Substitution({}, lambda expr: expr.args[0] if expr.op == "homotopy" else expr))

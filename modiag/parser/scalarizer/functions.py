@@ -1,0 +1,256 @@
+"""Calls of the model's functions, each specialised for its arguments' sizes and constants."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modiag import limits
+from modiag.errors import LimitError, ModiagError, suggest
+from modiag.model import expression as ex
+from modiag.model.expression import ZERO, Expr
+from modiag.model.function import Definition
+from modiag.parser import syntax as s
+from modiag.parser.scalarizer import values as v
+from modiag.parser.scalarizer.context import Context
+from modiag.parser.scalarizer.expressions import Evaluator
+from modiag.parser.scalarizer.externals import run_external
+from modiag.parser.scalarizer.library import is_record
+from modiag.parser.scalarizer.statements import Executor
+from modiag.parser.scalarizer.values import Record, Value
+
+_EXTERNAL_REMEDY = "Write it in Modelica, or ask only for variables that do not depend on it."
+
+
+@dataclass(frozen=True)
+class _Specialised:
+    """The outputs' layout, and the definition of their leaves followed by the violation code."""
+
+    outputs: Record
+    definition: Definition
+
+
+def local_name(member: s.Component) -> str:
+    return str(member.name.path[0])
+
+
+def _own_dimensions(member: s.Component) -> tuple[int | s.Node, ...]:
+    last = member.name.path[-1]
+    return () if isinstance(last, str) else last
+
+
+class Functions:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._library = context.library
+        self._specialised: dict[Hashable, _Specialised] = {}
+        self._applied: dict[Hashable, tuple[list[Value], Expr]] = {}
+        self._active: list[Hashable] = []
+
+    def inputs(self, definition: s.Class) -> list[s.Component]:
+        members = self._library.members(definition)
+        if definition.kind == "record":
+            return [m for m in members if not m.prefixes & {"constant", "final"} or not m.modification.value]
+        return [member for member in members if "input" in member.prefixes]
+
+    def bind(
+        self, definition: s.Class, positional: Sequence[Value], named: dict[str, Value]
+    ) -> dict[str, Value]:
+        inputs = self.inputs(definition)
+        if is_record(definition) and len(positional) > len(inputs):
+            inputs = self._library.members(definition)
+        known = [local_name(member) for member in inputs]
+        if len(positional) > len(known):
+            cause = f"{definition.name} takes {len(known)} arguments, not {len(positional)}"
+            raise ModiagError(cause, "Check the call.")
+        for name in named:
+            if name not in known[len(positional) :]:
+                remedy = suggest(name, known[len(positional) :], "Check the call.")
+                raise ModiagError(f"{definition.name} has no free input {name}", remedy)
+        return dict(zip(known, positional, strict=False)) | named
+
+    def call(self, definition: s.Class, given: dict[str, Value], evaluator: Evaluator) -> list[Value]:
+        for member in self.inputs(definition):
+            if (
+                local_name(member) not in given
+                and not member.modification.value
+                and not is_record(definition)
+            ):
+                raise ModiagError(
+                    f"{definition.name} needs its input {local_name(member)}", "Check the call."
+                )
+        if is_record(definition):
+            return [Record(self._declare(definition, given)[0])]
+        if spread := self._vectorised(definition, given):
+            size = len(v.as_array(given[spread[0]]))
+            if any(len(v.as_array(given[name])) != size for name in spread):
+                raise ModiagError("the arrays in this call differ in size", "Check the dimensions.")
+            rows = [given | {name: v.as_array(given[name])[k] for name in spread} for k in range(size)]
+            return [v.stack([self.call(definition, row, evaluator)[0] for row in rows])]
+        arguments = Record(given)
+        key = (definition.at, v.signature(arguments))
+        varying = tuple([leaf for leaf in v.leaves(arguments) if not ex.is_literal(leaf)])
+        if (key, varying) not in self._applied:
+            if key not in self._specialised:
+                self._specialised[key] = self._specialise(definition, arguments, key)
+            found = self._specialised[key]
+            *results, violation = found.definition(varying)
+            outputs = v.with_leaves(found.outputs, results)
+            assert isinstance(outputs, Record)
+            self._applied[key, varying] = (list(outputs.fields.values()), violation)
+        values, violation = self._applied[key, varying]
+        evaluator.violate(violation)
+        return values
+
+    def _vectorised(self, definition: s.Class, given: dict[str, Value]) -> list[str]:
+        """The inputs that get more dimensions than they declare."""
+        return [
+            local_name(member)
+            for member in self.inputs(definition)
+            if local_name(member) in given
+            and len(v.shape(given[local_name(member)]))
+            > len(_own_dimensions(member)) + len(member.dimensions)
+        ]
+
+    def _specialise(self, definition: s.Class, arguments: Record, key: Hashable) -> _Specialised:
+        context = self._context
+        named = v.named_leaves(arguments, "")
+        stand_ins = [leaf if ex.is_literal(leaf) else ex.symbol("\0" + name[1:]) for name, leaf in named]
+        parameters = [leaf for leaf in stand_ins if not ex.is_literal(leaf)]
+        symbolic = v.with_leaves(arguments, stand_ins)
+        assert isinstance(symbolic, Record)
+        if len(self._active) >= limits.CALL_DEPTH and not parameters:
+            cause = f"calls of {definition.name} nest deeper than the limit of {limits.CALL_DEPTH}"
+            raise LimitError(cause, "Check that the recursion ends.")
+        endless = key in self._active or len(self._active) >= limits.CALL_DEPTH
+        outer = context.nesting, context.repetitions
+        context.nesting, context.repetitions = 0, 1
+        self._active.append(key)
+        try:
+            variables, evaluator = self._declare(definition, symbolic.fields)
+            declared = self._outputs(definition, variables)
+            try:
+                if endless:
+                    raise ModiagError("its recursion depends on a variable", "Write it as a loop.")
+                self._run(definition, evaluator)
+                outputs = self._outputs(definition, {name: evaluator.variables[name] for name in variables})
+                violation = evaluator.take_violation()
+            except LimitError:
+                raise
+            except ModiagError as error:
+                outputs, violation = self._opaque(definition, declared, parameters, error), ZERO
+        finally:
+            self._active.pop()
+            context.nesting, context.repetitions = outer
+        name = definition.name.rpartition(".")[2]
+        return _Specialised(outputs, Definition(name, parameters, [*v.leaves(outputs), violation]))
+
+    def _outputs(self, definition: s.Class, variables: dict[str, Value]) -> Record:
+        outputs = [local_name(m) for m in self._library.members(definition) if "output" in m.prefixes]
+        return Record({name: variables[name] for name in outputs})
+
+    def _run(self, definition: s.Class, evaluator: Evaluator) -> None:
+        members = self._library.members(definition)
+        body = definition
+        while not body.sections and not body.external and body.extends:
+            bases = [self._library.find(extends.base) for extends in body.extends]
+            if not bases[-1] or bases[-1] is definition:
+                break
+            body = bases[-1]
+        if body.external:
+            outputs = [local_name(member) for member in members if "output" in member.prefixes]
+            run_external(
+                body.external.name or definition.name.rpartition(".")[2], body.external.at, evaluator, outputs
+            )
+            return
+        if not body.sections and any(
+            "output" in m.prefixes
+            and not m.modification.value
+            and not m.modification.entries
+            and m.type == "Real"
+            for m in members
+        ):
+            raise ModiagError("it has no algorithm", "Export the model with its functions.")
+        reals = {
+            local_name(member)
+            for member in members
+            if member.type not in ("Integer", "Boolean", "enumeration")
+        }
+        executor = Executor(evaluator, counts=lambda name: name not in reals)
+        for section in body.sections:
+            executor.run(section.items)
+
+    def _opaque(
+        self, definition: s.Class, outputs: Record, parameters: Sequence[Expr], error: ModiagError
+    ) -> Record:
+        """Outputs that depend on every input and have no value: enough for structure."""
+        obstacle = self._context.obstacle(
+            f"the function {definition.name}: {error.cause}",
+            definition.at,
+            error.remedy or _EXTERNAL_REMEDY,
+            solvable=True,
+        )
+        obstacle = replace(obstacle, place=error.place or obstacle.place)
+        count = len(v.leaves(outputs))
+        result = v.with_leaves(
+            outputs, [ex.opaque(replace(obstacle, part=k), parameters) for k in range(count)]
+        )
+        assert isinstance(result, Record)
+        return result
+
+    def _declare(self, definition: s.Class, given: dict[str, Value]) -> tuple[dict[str, Value], Evaluator]:
+        """Give every member its argument or its default. A default may use members declared later."""
+        evaluator = Evaluator(self._context, dict(given.items()))
+        members = self._library.members(definition)
+        for member in members:
+            if local_name(member) in given:
+                evaluator.variables[local_name(member)] = self._completed(member, given[local_name(member)])
+        waiting = [member for member in members if local_name(member) not in given]
+        while waiting:
+            unset = {local_name(member) for member in waiting}
+            ready = next((m for m in waiting if not self._uses(m) & unset), waiting[0])
+            waiting.remove(ready)
+            evaluator.variables[local_name(ready)] = self._default(ready, evaluator)
+        return {local_name(member): evaluator.variables[local_name(member)] for member in members}, evaluator
+
+    def _uses(self, member: s.Component) -> set[str]:
+        parts = [member.modification.value, member.dimensions, _own_dimensions(member)]
+        return {str(part.path[0]) for part in s.walk(parts) if isinstance(part, s.Name)} - {
+            local_name(member)
+        }
+
+    def _completed(self, member: s.Component, value: Value) -> Value:
+        """A record argument, with the empty arrays and constants that the model left out."""
+        record = self._library.record(member.type)
+        if record and isinstance(value, Record):
+            members = self._library.members(record)
+            missing = [member for member in members if local_name(member) not in value.fields]
+            if missing:
+                fields = self._declare(record, value.fields)[0]
+                for absent in missing:
+                    if not absent.modification.value and v.leaves(fields[local_name(absent)]):
+                        cause = f"the argument for {local_name(member)} has no field {local_name(absent)}"
+                        raise ModiagError(cause, "Check the call.")
+                return Record(fields)
+        sizes = (*_own_dimensions(member), *member.dimensions)
+        if isinstance(value, np.ndarray) and not value.size and value.ndim < len(sizes):
+            return value.reshape(
+                value.shape + tuple(n if isinstance(n, int) else 0 for n in sizes[value.ndim :])
+            )
+        return value
+
+    def _default(self, member: s.Component, evaluator: Evaluator) -> Value:
+        modification = member.modification
+        if modification.value:
+            value = evaluator(modification.value)
+            if v.shape(value) or not (_own_dimensions(member) or member.dimensions):
+                return value
+        elif record := self._library.record(member.type):
+            fields = {name: entry.value for name, entry in modification.entries.items()}
+            given = {name: evaluator(node) for name, node in fields.items() if node}
+            value = Record(self._declare(record, given)[0])
+        else:
+            value = ex.text("") if member.type == "String" else ZERO
+        return v.fill(value, [size or 0 for size in evaluator.dimensions(member, _own_dimensions(member))])

@@ -1,0 +1,167 @@
+"""The functions, records and enumerations that come with a flat model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+from modiag.errors import ModiagError
+from modiag.model import expression as ex
+from modiag.model.expression import Expr
+from modiag.parser import names
+from modiag.parser import syntax as s
+
+PREDEFINED = frozenset({"Real", "Integer", "Boolean", "String", "enumeration", "function", "Clock"})
+
+# Enumerations that exports use without declaring them.
+_STANDARD = {
+    "StateSelect": "never avoid default prefer always",
+    "AssertionLevel": "warning error",
+    "Modelica.Blocks.Types.Init": "NoInit SteadyState InitialState InitialOutput",
+    "Modelica.Blocks.Types.Smoothness": "LinearSegments ContinuousDerivative ConstantSegments "
+    "MonotoneContinuousDerivative1 MonotoneContinuousDerivative2 ModifiedContinuousDerivative",
+    "Modelica.Blocks.Types.Extrapolation": "HoldLastPoint LastTwoPoints Periodic NoExtrapolation",
+    "Modelica.Blocks.Types.TimeEvents": "Always AtDiscontinuities NoTimeEvents",
+}
+_UNIT_PACKAGES = ("Modelica.SIunits.", "Modelica.Units.SI.", "Modelica.Units.NonSI.")
+
+
+def merged(outer: s.Modification, inner: s.Modification) -> s.Modification:
+    """`inner`, overridden by `outer`."""
+    if not inner.entries and not inner.value:
+        return outer
+    entries = dict(inner.entries)
+    for key, entry in outer.entries.items():
+        entries[key] = merged(entry, entries[key]) if key in entries else entry
+    return s.Modification(entries, outer.value or inner.value, outer.each, outer.final or inner.final)
+
+
+def is_record(definition: s.Class) -> bool:
+    """Classic output has a record only as its constructor: a function without a body."""
+    return definition.kind == "record" or definition.description.startswith(
+        "Automatically generated record constructor"
+    )
+
+
+class Library:
+    def __init__(self, classes: Iterable[s.Class], model: s.Class) -> None:
+        self.classes: dict[str, s.Class] = {}
+        self._model = model
+        self._found: dict[str, s.Class | None] = {}
+        self._members: dict[str, list[s.Component]] = {}
+        pending = [(definition.name, definition) for definition in (*classes, *model.classes)]
+        while pending:
+            name, definition = pending.pop()
+            if definition is not model:
+                self.classes[name] = definition
+                pending += [(f"{name}.{inner.name}", inner) for inner in definition.classes]
+
+    def find(self, name: str) -> s.Class | None:
+        """The class of this name, or the only one whose full name ends so."""
+        if name not in self._found:
+            ending = [d for full, d in self.classes.items() if full.endswith("." + name)]
+            self._found[name] = self.classes.get(name) or (ending[0] if len(ending) == 1 else None)
+        return self._found[name]
+
+    def record(self, name: str) -> s.Class | None:
+        definition = None if name in PREDEFINED else self.find(name)
+        return definition if definition and is_record(definition) else None
+
+    def members(self, definition: s.Class) -> list[s.Component]:
+        """A function's variables or a record's fields, inherited ones first."""
+        key = f"{definition.at}"
+        if key not in self._members:
+            self._members[key] = []  # ends a circle of `extends`
+            members = []
+            for extends in definition.extends:
+                base = self.find(extends.base)
+                if base is None and "Icons" not in extends.base:
+                    cause = f"{definition.name} extends {extends.base}, which is not in the file"
+                    raise ModiagError(cause, "Export the model flat.")
+                for member in self.members(base) if base else ():
+                    given = extends.modification.entries.get(member.name.key, s.Modification())
+                    members.append(replace(member, modification=merged(given, member.modification)))
+            members += map(self.resolve, definition.components)
+            if definition.kind == "function" and is_record(definition):
+                members = [member for member in members if "output" not in member.prefixes]
+            self._members[key] = members
+        return self._members[key]
+
+    def resolve(self, component: s.Component) -> s.Component:
+        """The component with its type followed down to a predefined one or a record."""
+        for _ in range(100):
+            if component.type in PREDEFINED:
+                return component
+            definition = self.find(component.type)
+            if definition is None:
+                if component.type in _STANDARD:
+                    literals = tuple(_STANDARD[component.type].split())
+                    return replace(component, type="enumeration", literals=literals)
+                if component.type.startswith(_UNIT_PACKAGES) and "Complex" not in component.type:
+                    return replace(component, type="Real")
+                return component
+            if definition.literals:
+                return replace(component, type="enumeration", literals=definition.literals)
+            if definition.kind == "function" and not is_record(definition):
+                return replace(component, type="function")
+            if definition.kind not in ("type", "connector") or len(definition.extends) != 1:
+                return component
+            base = definition.extends[0]
+            component = replace(
+                component,
+                type=base.base,
+                dimensions=component.dimensions + base.dimensions,
+                prefixes=component.prefixes | (definition.prefixes & {"input", "output"}),
+                modification=merged(component.modification, base.modification),
+            )
+        raise ModiagError(f"the type {component.type} is defined by itself", "Break the circle.")
+
+    def literals(self, type_name: str) -> tuple[str, ...]:
+        definition = self.classes.get(type_name)
+        if definition and definition.literals:
+            return definition.literals
+        return self._declared_in_place[0].get(type_name) or tuple(_STANDARD.get(type_name, "").split())
+
+    def enumeration_literal(self, path: s.Path) -> Expr | None:
+        """The ordinal of `Type.literal`, if the path is one."""
+        type_name, literal = names.join(path[:-1]), path[-1]
+        if not type_name or not isinstance(literal, str):
+            return None
+        if literals := self.literals(type_name):
+            return ex.constant(literals.index(literal) + 1) if literal in literals else None
+        # Classic output prints an enumeration without its name, and its literals with it.
+        fitting = [other for other in self._declared_in_place[1] if literal in other]
+        if len({other.index(literal) for other in fitting}) > 1:
+            used = self._literals_used[type_name]
+            fitting = [other for other in fitting if used <= set(other)]
+            if len({other.index(literal) for other in fitting}) != 1:
+                cause = f"the file does not tell which enumeration {type_name} is"
+                raise ModiagError(cause, "Export the model as Base Modelica, which names its types.")
+        if fitting:
+            return ex.constant(fitting[0].index(literal) + 1)
+        if type_name.startswith("Modelica.") and ".Constants" not in type_name:
+            return ex.text(f"{type_name}.{literal}")  # enough to compare for equality
+        return None
+
+    @cached_property
+    def _declared_in_place(self) -> tuple[dict[str, tuple[str, ...]], set[tuple[str, ...]]]:
+        """The enumerations whose name a binding or start value gives away, and all of them."""
+        named, everyone = {}, set()
+        for definition in (self._model, *self.classes.values()):
+            for component in definition.components:
+                if component.literals:
+                    everyone.add(component.literals)
+                    start = component.modification.entries.get("start")
+                    for value in (component.modification.value, start and start.value):
+                        if isinstance(value, s.Name) and value.path[-1] in component.literals:
+                            named[names.join(value.path[:-1])] = component.literals
+        return named, everyone
+
+    @cached_property
+    def _literals_used(self) -> dict[str, set[str]]:
+        used: dict[str, set[str]] = {}
+        for part in s.walk([self._model, *self.classes.values()]):
+            if isinstance(part, s.Name) and isinstance(part.path[-1], str):
+                used.setdefault(names.join(part.path[:-1]), set()).add(part.path[-1])
+        return used

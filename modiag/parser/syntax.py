@@ -1,0 +1,265 @@
+"""The syntax tree. `at` is an offset into the source text."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# A name in pieces: identifiers, and after any of them a tuple of subscripts.
+Path = tuple["str | tuple[int | Node, ...]", ...]
+
+
+@dataclass(slots=True)
+class Node:
+    at: int
+
+
+@dataclass(slots=True)
+class Literal(Node):
+    value: float | str
+
+
+@dataclass(slots=True)
+class Name(Node):
+    """`key` is the name as users write it, or "" if a subscript is not a literal."""
+
+    path: Path
+    key: str
+
+
+@dataclass(slots=True)
+class Colon(Node):
+    pass
+
+
+@dataclass(slots=True)
+class Last(Node):
+    """`end` in a subscript."""
+
+
+@dataclass(slots=True)
+class Unary(Node):
+    operator: str
+    operand: Node
+
+
+@dataclass(slots=True)
+class Chain(Node):
+    """Binary operations from left to right, so that a long sum is not a deep tree."""
+
+    first: Node
+    rest: list[tuple[str, Node]]
+
+
+@dataclass(slots=True)
+class Conditional(Node):
+    branches: list[tuple[Node, Node]]
+    otherwise: Node
+
+
+@dataclass(slots=True)
+class Range(Node):
+    start: Node
+    step: Node | None
+    stop: Node
+
+
+@dataclass(slots=True)
+class Arguments:
+    """With `iterators`, the one positional argument is taken for each of their values."""
+
+    positional: list[Node] = field(default_factory=list)
+    named: dict[str, Node] = field(default_factory=dict)
+    iterators: list[tuple[str, Node]] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Call(Node):
+    function: str
+    arguments: Arguments
+
+
+@dataclass(slots=True)
+class PartialApplication(Node):
+    function: str
+    arguments: Arguments
+
+
+@dataclass(slots=True)
+class Array(Node):
+    arguments: Arguments
+
+
+@dataclass(slots=True)
+class Matrix(Node):
+    rows: list[list[Node]]
+
+
+@dataclass(slots=True)
+class Several(Node):
+    """`(a, , b)`: the receivers of a function's outputs."""
+
+    parts: list[Node | None]
+
+
+@dataclass(slots=True)
+class Access(Node):
+    """Subscripts and fields of something that is not a name, such as `f(x)[1]`."""
+
+    base: Node
+    path: Path
+
+
+@dataclass(slots=True)
+class Item:
+    """An equation or a statement."""
+
+    at: int
+    end: int
+
+
+@dataclass(slots=True)
+class Relation(Item):
+    lhs: Node
+    operator: str
+    rhs: Node
+
+
+@dataclass(slots=True)
+class CallItem(Item):
+    call: Call
+
+
+@dataclass(slots=True)
+class If(Item):
+    branches: list[tuple[Node, list[Item]]]
+    otherwise: list[Item]
+
+
+@dataclass(slots=True)
+class When(Item):
+    branches: list[tuple[Node, list[Item]]]
+
+
+@dataclass(slots=True)
+class For(Item):
+    iterators: list[tuple[str, Node]]
+    body: list[Item]
+
+
+@dataclass(slots=True)
+class While(Item):
+    condition: Node
+    body: list[Item]
+
+
+@dataclass(slots=True)
+class Jump(Item):
+    keyword: str
+
+
+@dataclass(slots=True)
+class Modification:
+    """`(name = ..., ...) = value`. A dotted name is stored as nested modifications."""
+
+    entries: dict[str, Modification] = field(default_factory=dict)
+    value: Node | None = None
+    each: bool = False
+    final: bool = False
+
+
+@dataclass(slots=True)
+class Component:
+    """One declared name. `dimensions` are those of its type; its own are in `name.path`."""
+
+    name: Name
+    type: str
+    dimensions: tuple[int | Node, ...]
+    prefixes: frozenset[str]
+    modification: Modification
+    description: str
+    literals: tuple[str, ...] = ()  # of an enumeration that is written in place
+    condition: Node | None = None
+
+
+@dataclass(slots=True)
+class Extends:
+    at: int
+    base: str
+    modification: Modification
+    dimensions: tuple[int | Node, ...] = ()
+
+
+@dataclass(slots=True)
+class Import:
+    """`names` maps local names to full ones; `package` is imported whole."""
+
+    at: int
+    names: dict[str, str]
+    package: str = ""
+
+
+@dataclass(slots=True)
+class Section:
+    is_algorithm: bool
+    is_initial: bool
+    items: list[Item]
+
+
+@dataclass(slots=True)
+class External:
+    at: int
+    name: str  # "" when it is the function's own
+
+
+@dataclass(slots=True)
+class Class:
+    at: int
+    name: str
+    kind: str
+    prefixes: frozenset[str]
+    description: str = ""
+    components: list[Component] = field(default_factory=list)
+    classes: list[Class] = field(default_factory=list)
+    extends: list[Extends] = field(default_factory=list)
+    imports: list[Import] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    external: External | None = None
+    literals: tuple[str, ...] = ()
+    annotation: Modification = field(default_factory=Modification)
+
+
+def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[object]:
+    """Every node and item below `root`, apart from calls of the functions in `skip_calls`."""
+    stack = [root]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, list | tuple):
+            stack.extend(reversed(part))
+        elif isinstance(part, dict):
+            stack.extend(reversed(part.values()))
+        elif dataclasses.is_dataclass(part):
+            if not (isinstance(part, Call) and part.function in skip_calls):
+                yield part
+                stack.extend(getattr(part, name) for name in reversed(part.__dataclass_fields__))
+
+
+def rename(root: T, change: Callable[[Name], Node]) -> T:
+    """A copy of `root` in which each name, from the inside out, has gone through `change`."""
+
+    def copy(part: Any) -> Any:
+        if isinstance(part, list | tuple):
+            return type(part)([copy(item) for item in part])
+        if isinstance(part, dict):
+            return {key: copy(item) for key, item in part.items()}
+        if not dataclasses.is_dataclass(part) or isinstance(part, type):
+            return part
+        new = type(part)(*[copy(getattr(part, name)) for name in part.__dataclass_fields__])
+        return change(new) if isinstance(new, Name) else new
+
+    renamed: T = copy(root)
+    return renamed

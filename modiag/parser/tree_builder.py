@@ -1,0 +1,335 @@
+"""Builds the syntax tree while Lark parses: one method for each rule of modelica.lark."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from lark import Token, Transformer
+
+from modiag.parser import names
+from modiag.parser import syntax as s
+
+Children = list[Any]
+_NO_MODIFICATION = s.Modification()
+
+
+class MisplacedError(Exception):
+    """Text that the grammar lets through and the language does not."""
+
+    def __init__(self, at: int, cause: str, remedy: str) -> None:
+        super().__init__(cause)
+        self.at, self.cause, self.remedy = at, cause, remedy
+
+
+def _at(token: Token) -> int:
+    return token.start_pos or 0
+
+
+def _pairs(children: Children) -> list[tuple[Any, Any]]:
+    return list(zip(children[::2], children[1::2], strict=True))
+
+
+def _split_dimensions(name: s.Name) -> tuple[str, tuple[int | s.Node, ...]]:
+    last = name.path[-1]
+    return (name.key, ()) if isinstance(last, str) else (names.join(name.path[:-1]), last)
+
+
+def _merge(into: s.Modification, other: s.Modification, at: int) -> None:
+    if into.value and other.value:
+        raise MisplacedError(at, "this is modified twice", "Keep one of the two values.")
+    into.value = into.value or other.value
+    into.each, into.final = into.each or other.each, into.final or other.final
+    for key, entry in other.entries.items():
+        _merge(into.entries.setdefault(key, s.Modification()), entry, at)
+
+
+class TreeBuilder(Transformer[Token, Any]):
+    def __init__(self, parse_inner: Callable[[str], s.Path | None]) -> None:
+        super().__init__(visit_tokens=False)
+        self._parse_inner = parse_inner
+        self.paths: dict[str, tuple[s.Path, str]] = {}
+
+    def _path(self, token: Token) -> tuple[s.Path, str]:
+        text = token.value
+        found = self.paths.get(text)
+        if found is None:
+            path = names.split(text, self._parse_inner)
+            found = self.paths[text] = (path, names.join(path))
+        return found
+
+    def _key(self, token: Token) -> str:
+        return self._path(token)[1]
+
+    def start(self, children: Children) -> tuple[str, list[s.Class]]:
+        return children[0] or "", children[1:]
+
+    def within(self, children: Children) -> str:
+        return self._key(children[0]) if children[0] else ""
+
+    def class_head(self, children: Children) -> s.Class:
+        return s.Class(_at(children[0]), "", children[-1].value, frozenset(map(str, children[:-1])))
+
+    def long_class(self, children: Children) -> s.Class:
+        definition: s.Class = children[0]
+        _, name, definition.description, parts, _, closing = children
+        definition.name = self._key(name)
+        if self._key(closing) != definition.name:
+            cause = f"{definition.name} ends with the name {self._key(closing)}"
+            raise MisplacedError(_at(closing), cause, f"Write `end {name};`.")
+        for part in parts:
+            match part:
+                case list():
+                    definition.components += part
+                case s.Class():
+                    definition.classes.append(part)
+                case s.Extends():
+                    definition.extends.append(part)
+                case s.Import():
+                    definition.imports.append(part)
+                case s.Section():
+                    definition.sections.append(part)
+                case s.External():
+                    definition.external = part
+                case s.Modification():
+                    definition.annotation.entries.update(part.entries)
+        return definition
+
+    def short_class(self, children: Children) -> s.Class:
+        definition: s.Class = children[0]
+        _, name, body, definition.description = children
+        definition.name = self._key(name)
+        if isinstance(body[0], s.Extends):
+            definition.extends.append(body[0])
+            definition.prefixes |= body[1]
+        else:
+            definition.literals = body[0]
+        return definition
+
+    def short_class_body(self, children: Children) -> Any:
+        return children[0]
+
+    def derived_type(self, children: Children) -> tuple[s.Extends, frozenset[str]]:
+        *prefixes, base, modification = children
+        name, dimensions = _split_dimensions(base)
+        extends = s.Extends(base.at, name, modification or _NO_MODIFICATION, dimensions)
+        return extends, frozenset(map(str, prefixes))
+
+    def enumeration(self, children: Children) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+        return tuple(children[1:-1]), children[-1] or ()
+
+    def enumeration_literal(self, children: Children) -> str:
+        return self._key(children[0])
+
+    def composition(self, children: Children) -> Children:
+        return [part for child in children for part in (child if type(child) is tuple else (child,))]
+
+    def element_section(self, children: Children) -> tuple[Any, ...]:
+        return tuple(children)
+
+    external_section = element_section
+
+    def body_section(self, children: Children) -> tuple[Any, ...]:
+        keyword, *parts = children
+        items = [part for part in parts if isinstance(part, s.Item)]
+        section = s.Section(keyword.endswith("algorithm"), keyword.startswith("initial"), items)
+        return section, *(part for part in parts if isinstance(part, s.Modification))
+
+    def external(self, children: Children) -> s.External:
+        return s.External(_at(children[0]), children[2] or "")
+
+    def external_call(self, children: Children) -> str:
+        return str(children[1].key)
+
+    def extends_clause(self, children: Children) -> s.Extends:
+        return s.Extends(children[0].at, children[0].key, children[1] or _NO_MODIFICATION)
+
+    def import_clause(self, children: Children) -> s.Import:
+        keyword, first, *rest, _ = children
+        name = self._key(first)
+        if not rest:
+            return s.Import(_at(keyword), {name.rpartition(".")[2]: name})
+        if rest[0] == "=":
+            return s.Import(_at(keyword), {name: self._key(rest[1])})
+        if rest[0] == "{":
+            return s.Import(_at(keyword), {key: f"{name}.{key}" for key in map(self._key, rest[1:])})
+        return s.Import(_at(keyword), {}, name)
+
+    def component_clause(self, children: Children) -> list[s.Component]:
+        count = 0
+        while isinstance(children[count], Token) and children[count].type != "FUNCTION_TYPE":
+            count += 1
+        prefixes, kind = frozenset([token.value for token in children[:count]]), children[count]
+        literals: tuple[str, ...] = ()
+        if isinstance(kind, s.Name):
+            name, dimensions = _split_dimensions(kind)
+        elif isinstance(kind, Token):
+            name, dimensions = "function", ()
+        else:
+            name, (literals, dimensions) = "enumeration", kind
+        return [
+            s.Component(own, name, dimensions, prefixes, given or _NO_MODIFICATION, text, literals, condition)
+            for own, given, condition, text in children[count + 1 :]
+        ]
+
+    def declaration(self, children: Children) -> Children:
+        return children
+
+    def modification(self, children: Children) -> s.Modification:
+        modification: s.Modification = children[0]
+        modification.value = children[1]
+        return modification
+
+    def binding(self, children: Children) -> s.Modification:
+        return s.Modification({}, children[0])
+
+    def class_modification(self, children: Children) -> s.Modification:
+        entries: dict[str, s.Modification] = {}
+        for key, entry, at in children:
+            if key in entries:
+                _merge(entries[key], entry, at)
+            else:
+                entries[key] = entry
+        return s.Modification(entries)
+
+    def argument(self, children: Children) -> tuple[str, s.Modification, int]:
+        *prefixes, name, modification, _ = children
+        modification = modification or s.Modification()
+        modification.final = "final" in prefixes
+        first, *inner = name.key.split(".")
+        for key in reversed(inner):
+            modification = s.Modification({key: modification})
+        modification.each = "each" in prefixes
+        return first, modification, name.at
+
+    def comment(self, children: Children) -> str:
+        return str(children[0])
+
+    def description(self, children: Children) -> str:
+        return "".join([names.unquote(token) for token in children])
+
+    def annotation(self, children: Children) -> Any:
+        return children[0]
+
+    def relation_item(self, children: Children) -> s.Relation:
+        lhs, operator, rhs, _, end = children
+        return s.Relation(lhs.at, _at(end), lhs, operator.value, rhs)
+
+    def call_item(self, children: Children) -> s.CallItem:
+        call, _, end = children
+        if not isinstance(call, s.Call):
+            raise MisplacedError(call.at, "this is no equation", "An equation needs `=` and two sides.")
+        return s.CallItem(call.at, _at(end), call)
+
+    def if_item(self, children: Children) -> s.If:
+        return s.If(_at(children[0]), _at(children[-1]), _pairs(children[1:-5]), children[-5] or [])
+
+    def for_item(self, children: Children) -> s.For:
+        return s.For(_at(children[0]), _at(children[-1]), children[1], children[2])
+
+    def while_item(self, children: Children) -> s.While:
+        return s.While(_at(children[0]), _at(children[-1]), children[1], children[2])
+
+    def when_item(self, children: Children) -> s.When:
+        return s.When(_at(children[0]), _at(children[-1]), _pairs(children[1:-4]))
+
+    def jump(self, children: Children) -> s.Jump:
+        return s.Jump(_at(children[0]), _at(children[-1]), children[0].value)
+
+    items = row = declaration
+
+    def iterators(self, children: Children) -> list[tuple[str, s.Node]]:
+        return [(self._key(name), values) for name, values in _pairs(children)]
+
+    def conditional(self, children: Children) -> s.Conditional:
+        branches, otherwise = _pairs(children[1:-1]), children[-1]
+        if isinstance(otherwise, s.Conditional):
+            branches, otherwise = branches + otherwise.branches, otherwise.otherwise
+        return s.Conditional(_at(children[0]), branches, otherwise)
+
+    def range(self, children: Children) -> s.Range:
+        first, second, third = children
+        return s.Range(first.at, first, second, third) if third else s.Range(first.at, first, None, second)
+
+    def chain(self, children: Children) -> s.Chain:
+        left, operator, right = children
+        if isinstance(left, s.Chain):
+            left.rest.append((operator.value, right))
+            return left
+        return s.Chain(left.at, left, [(operator.value, right)])
+
+    binary = chain
+
+    def unary(self, children: Children) -> s.Unary:
+        return s.Unary(_at(children[0]), children[0].value, children[1])
+
+    def number(self, children: Children) -> s.Literal:
+        value = float(children[0])
+        if math.isinf(value):
+            raise MisplacedError(_at(children[0]), "this number is too large", "The limit is 1.8e308.")
+        return s.Literal(_at(children[0]), value)
+
+    def string(self, children: Children) -> s.Literal:
+        return s.Literal(_at(children[0]), names.unquote(children[0]))
+
+    def boolean(self, children: Children) -> s.Literal:
+        return s.Literal(_at(children[0]), float(children[0] == "true"))
+
+    def last(self, children: Children) -> s.Last:
+        return s.Last(_at(children[0]))
+
+    def call(self, children: Children) -> s.Call:
+        return s.Call(children[0].at, children[0].key, children[1])
+
+    def parentheses(self, children: Children) -> s.Node:
+        opening, *parts = children
+        if len(parts) != 1 or parts[0] is None:
+            return s.Several(_at(opening), parts)
+        inner: s.Node = parts[0]
+        inner.at = _at(opening)
+        return inner
+
+    def array(self, children: Children) -> s.Array:
+        return s.Array(_at(children[0]), children[1])
+
+    def matrix(self, children: Children) -> s.Matrix:
+        return s.Matrix(_at(children[0]), children[1:])
+
+    def subscripted(self, children: Children) -> s.Access:
+        return s.Access(children[0].at, children[0], (children[1],))
+
+    def member(self, children: Children) -> s.Access:
+        return s.Access(children[0].at, children[0], self._path(children[1])[0])
+
+    def arguments(self, children: Children) -> s.Arguments:
+        positional = [child for child in children if type(child) is not tuple]
+        return s.Arguments(positional, dict(child for child in children if type(child) is tuple))
+
+    def comprehension(self, children: Children) -> s.Arguments:
+        return s.Arguments([children[0]], {}, children[2])
+
+    def named_argument(self, children: Children) -> tuple[str, s.Node]:
+        return self._key(children[0]), children[1]
+
+    def partial_application(self, children: Children) -> s.PartialApplication:
+        return s.PartialApplication(children[0].at, children[0].key, children[1])
+
+    def reference(self, children: Children) -> s.Name:
+        if len(children) == 1:
+            return s.Name(_at(children[0]), *self._path(children[0]))
+        path: s.Path = ()
+        for child in children:
+            path += self._path(child)[0] if isinstance(child, Token) else (child,)
+        return s.Name(_at(children[0]), path, names.join(path))
+
+    def subscripts(self, children: Children) -> tuple[int | s.Node, ...]:
+        return tuple(_subscript(child) for child in children)
+
+
+def _subscript(child: Token | s.Node) -> int | s.Node:
+    if isinstance(child, Token):
+        return s.Colon(_at(child))
+    if isinstance(child, s.Literal) and isinstance(child.value, float) and child.value.is_integer():
+        return int(child.value)
+    return child
