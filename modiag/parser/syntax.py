@@ -242,10 +242,9 @@ def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[obj
             stack.extend(reversed(part))
         elif isinstance(part, dict):
             stack.extend(reversed(part.values()))
-        elif dataclasses.is_dataclass(part):
-            if not (isinstance(part, Call) and part.function in skip_calls):
-                yield part
-                stack.extend(getattr(part, name) for name in reversed(part.__dataclass_fields__))
+        elif dataclasses.is_dataclass(part) and not (isinstance(part, Call) and part.function in skip_calls):
+            yield part
+            stack.extend(getattr(part, name) for name in reversed(part.__dataclass_fields__))
 
 
 def rename(root: T, change: Callable[[Name], Node]) -> T:

@@ -13,6 +13,7 @@ from modiag.parser import syntax as s
 
 Children = list[Any]
 _NO_MODIFICATION = s.Modification()
+_REPEATABLE = ("derivative", "noDerivative", "zeroDerivative", "inverse", "choice")  # in annotations
 
 
 class MisplacedError(Exception):
@@ -187,7 +188,7 @@ class TreeBuilder(Transformer[Token, Any]):
     def class_modification(self, children: Children) -> s.Modification:
         entries: dict[str, s.Modification] = {}
         for key, entry, at in children:
-            if key in entries:
+            if key in entries and key not in _REPEATABLE:
                 _merge(entries[key], entry, at)
             else:
                 entries[key] = entry
@@ -275,6 +276,10 @@ class TreeBuilder(Transformer[Token, Any]):
 
     def boolean(self, children: Children) -> s.Literal:
         return s.Literal(_at(children[0]), float(children[0] == "true"))
+
+    def empty(self, children: Children) -> s.Literal:
+        """OpenModelica's mark for a field that a function left unset."""
+        return s.Literal(_at(children[0]), 0.0)
 
     def last(self, children: Children) -> s.Last:
         return s.Last(_at(children[0]))

@@ -53,9 +53,9 @@ class Calls:
 
     def closure(self, name: str, arguments: s.Arguments, evaluator: Evaluator) -> Value:
         definition = self._context.library.find(name)
-        if definition is None:
-            raise self._unknown(name)
         bound = {key: evaluator(argument) for key, argument in arguments.named.items()}
+        if definition is None:  # it matters only once it is called
+            return Record(bound | {str(k): evaluator(x) for k, x in enumerate(arguments.positional)}, name)
         # Classic output drops the names; what it binds are the last inputs.
         inputs = [local_name(member) for member in self._functions.inputs(definition)]
         values = [evaluator(argument) for argument in arguments.positional]
@@ -64,7 +64,8 @@ class Calls:
 
     def _call_closure(self, closure: Record, arguments: s.Arguments, evaluator: Evaluator) -> list[Value]:
         definition = self._context.library.find(closure.function)
-        assert definition
+        if definition is None:
+            raise self._unknown(closure.function)
         free = [
             name for name in map(local_name, self._functions.inputs(definition)) if name not in closure.fields
         ]

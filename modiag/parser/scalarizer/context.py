@@ -46,6 +46,7 @@ class Caller(Protocol):
 class Context:
     source: Source
     library: Library
+    subscripts_pick_outputs: bool  # in classic output, `f(x)[2]` is the second output of f
     globals: Globals = field(init=False)
     caller: Caller = field(init=False)
     messages: dict[Message, int] = field(default_factory=dict)

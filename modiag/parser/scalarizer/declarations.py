@@ -66,7 +66,7 @@ class Declarations:
 
     def _with_ordinals(self, component: s.Component) -> s.Component:
         """An element that is declared by an enumeration literal gets its ordinal."""
-        if component.name.key or self._dialect != "classic":
+        if component.name.key or self._dialect not in ("classic", "base"):
             return component
 
         def ordinal(item: int | s.Node) -> int | s.Node:

@@ -12,7 +12,7 @@ from modiag import limits
 from modiag.errors import LimitError, ModiagError, suggest
 from modiag.model import expression as ex
 from modiag.model.expression import ZERO, Expr
-from modiag.model.traversal import Substitution
+from modiag.model.traversal import Substitution, symbols
 from modiag.parser import names
 from modiag.parser import syntax as s
 from modiag.parser.scalarizer import values as v
@@ -169,8 +169,9 @@ class Evaluator:
         if value is None:
             return self._predefined(node)
         if self.shadows_globals:
-            assigned = {k: v.scalar(x) for k, x in self.variables.items() if isinstance(k, Expr)}
-            return v.map_leaves(Substitution(assigned), value)
+            read = symbols(*v.leaves(value))
+            assigned = {k: v.scalar(self.variables[k]) for k in read if k in self.variables}
+            return v.map_leaves(Substitution(assigned), value) if assigned else value
         return value
 
     def _predefined(self, node: s.Name) -> Value:
@@ -298,6 +299,11 @@ class Evaluator:
         return concatenate([concatenate(row, 1) for row in rows], 0)
 
     def _access(self, node: s.Access) -> Value:
+        first = node.path[0]
+        if isinstance(node.base, s.Call) and len(first) == 1 and isinstance(first[0], int):
+            outputs = self.context.caller.outputs(node.base, self)
+            if len(outputs) > 1 and self.context.subscripts_pick_outputs:
+                return self.access(outputs[min(max(first[0], 1), len(outputs)) - 1], node.path[1:])
         return self.access(self(node.base), node.path)
 
     def _misplaced(self, node: s.Node) -> Value:

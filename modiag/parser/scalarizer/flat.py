@@ -48,7 +48,9 @@ class Scalarizer:
 
     def __init__(self, file: FlatFile, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
         self._file = file
-        self._context = context = Context(file.source, Library(file.classes, file.model))
+        self._context = context = Context(
+            file.source, Library(file.classes, file.model), file.dialect == "classic"
+        )
         self._declarations = context.globals = Declarations(
             context, file.model, file.dialect, overrides, symbolic
         )

@@ -90,7 +90,7 @@ class Functions:
             rows = [given | {name: v.as_array(given[name])[k] for name in spread} for k in range(size)]
             return [v.stack([self.call(definition, row, evaluator)[0] for row in rows])]
         arguments = Record(given)
-        key = (definition.at, v.signature(arguments))
+        key = (id(definition), v.signature(arguments))
         varying = tuple([leaf for leaf in v.leaves(arguments) if not ex.is_literal(leaf)])
         if (key, varying) not in self._applied:
             if key not in self._specialised:
@@ -129,9 +129,12 @@ class Functions:
         context.nesting, context.repetitions = 0, 1
         self._active.append(key)
         try:
-            variables, evaluator = self._declare(definition, symbolic.fields)
+            failures: list[ModiagError] = []
+            variables, evaluator = self._declare(definition, symbolic.fields, failures)
             declared = self._outputs(definition, variables)
             try:
+                if failures:
+                    raise failures[0]
                 if endless:
                     raise ModiagError("its recursion depends on a variable", "Write it as a loop.")
                 self._run(definition, evaluator)
@@ -200,8 +203,13 @@ class Functions:
         assert isinstance(result, Record)
         return result
 
-    def _declare(self, definition: s.Class, given: dict[str, Value]) -> tuple[dict[str, Value], Evaluator]:
-        """Give every member its argument or its default. A default may use members declared later."""
+    def _declare(
+        self, definition: s.Class, given: dict[str, Value], failures: list[ModiagError] | None = None
+    ) -> tuple[dict[str, Value], Evaluator]:
+        """Give every member its argument or its default. A default may use members declared later.
+
+        With `failures`, a default that cannot be worked out is noted there, and only its size kept.
+        """
         evaluator = Evaluator(self._context, dict(given.items()))
         members = self._library.members(definition)
         for member in members:
@@ -212,7 +220,15 @@ class Functions:
             unset = {local_name(member) for member in waiting}
             ready = next((m for m in waiting if not self._uses(m) & unset), waiting[0])
             waiting.remove(ready)
-            evaluator.variables[local_name(ready)] = self._default(ready, evaluator)
+            try:
+                value = self._default(ready, evaluator)
+            except ModiagError as error:
+                if failures is None or isinstance(error, LimitError):
+                    raise
+                failures.append(error)
+                bare = replace(ready, modification=s.Modification())
+                value = self._default(bare, evaluator) if "output" in ready.prefixes else ZERO
+            evaluator.variables[local_name(ready)] = value
         return {local_name(member): evaluator.variables[local_name(member)] for member in members}, evaluator
 
     def _uses(self, member: s.Component) -> set[str]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from importlib import resources
 
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.expression import Expr
+from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.reader import parse
 
 PREDEFINED = frozenset({"Real", "Integer", "Boolean", "String", "enumeration", "function", "Clock"})
 
@@ -24,6 +27,7 @@ _STANDARD = {
     "Modelica.Blocks.Types.Extrapolation": "HoldLastPoint LastTwoPoints Periodic NoExtrapolation",
     "Modelica.Blocks.Types.TimeEvents": "Always AtDiscontinuities NoTimeEvents",
 }
+_FROM_REAL = "Complex.constructor.fromReal"
 _UNIT_PACKAGES = ("Modelica.SIunits.", "Modelica.Units.SI.", "Modelica.Units.NonSI.")
 
 
@@ -49,19 +53,37 @@ class Library:
         self.classes: dict[str, s.Class] = {}
         self._model = model
         self._found: dict[str, s.Class | None] = {}
-        self._members: dict[str, list[s.Component]] = {}
+        self._members: dict[int, list[s.Component]] = {}
         pending = [(definition.name, definition) for definition in (*classes, *model.classes)]
         while pending:
             name, definition = pending.pop()
             if definition is not model:
                 self.classes[name] = definition
                 pending += [(f"{name}.{inner.name}", inner) for inner in definition.classes]
+        self.classes.pop(_FROM_REAL, None)  # classic output loses its result
+
+    def supplied(self, name: str) -> s.Class | None:
+        """Our own version of a function of the standard library that the export left out."""
+        if not name.startswith(("Modelica.", "Complex.")):
+            return None
+        return self._supplement.get(name.removeprefix("Modelica."))
+
+    @cached_property
+    def _supplement(self) -> dict[str, s.Class]:
+        text = resources.files(__package__).joinpath("supplement.mo").read_text(encoding="utf-8")
+        classes = parse(Source("supplement.mo", text))
+        for part in s.walk(classes):
+            if hasattr(part, "at"):
+                part.at = self._model.at  # places are in the user's file
+        return {definition.name: definition for definition in classes}
 
     def find(self, name: str) -> s.Class | None:
         """The class of this name, or the only one whose full name ends so."""
         if name not in self._found:
             ending = [d for full, d in self.classes.items() if full.endswith("." + name)]
-            self._found[name] = self.classes.get(name) or (ending[0] if len(ending) == 1 else None)
+            self._found[name] = self.classes.get(name) or (
+                ending[0] if len(ending) == 1 else self.supplied(name)
+            )
         return self._found[name]
 
     def record(self, name: str) -> s.Class | None:
@@ -70,7 +92,7 @@ class Library:
 
     def members(self, definition: s.Class) -> list[s.Component]:
         """A function's variables or a record's fields, inherited ones first."""
-        key = f"{definition.at}"
+        key = id(definition)
         if key not in self._members:
             self._members[key] = []  # ends a circle of `extends`
             members = []

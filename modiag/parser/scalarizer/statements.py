@@ -195,7 +195,7 @@ class Executor:
         tests = [v.leaves(self.evaluate(test)) for test, _ in item.branches]
         events = [ex.opaque(self.context.obstacle("`when`", item.at), test) for test in tests]
         bodies = [self._runner(body) for _, body in item.branches]
-        self._branch([(lambda e=e: e, body) for e, body in zip(events, bodies, strict=True)], lambda: None)  # type: ignore[misc]
+        self._branch([(lambda e=e: e, body) for e, body in zip(events, bodies, strict=True)], lambda: None)
         for name, value in self.variables.items():
             if isinstance(name, Expr) and value is not before[name]:
                 self.set_by_when.add(name)

@@ -29,7 +29,7 @@ class Handle:
     """An external object that modiag understands, such as a table."""
 
 
-Array: TypeAlias = NDArray[np.object_]
+Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = Expr | Array | Record | Handle
 Subscript: TypeAlias = Expr | Array | slice
 
