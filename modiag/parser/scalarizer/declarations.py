@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -51,6 +51,7 @@ class Declarations:
         self._root = Branch()
         self._by_key: dict[str, Slot] = {}
         self._depth = 0
+        self._overridden_arrays: set[str] = set()
         self._slots: list[Slot] = []
         self.variables: dict[str, Variable] = {}
         self.assumed: list[str] = []
@@ -63,6 +64,20 @@ class Declarations:
             if not self._root.insert(slot.path, slot):  # type: ignore[arg-type]
                 place = context.source.place(slot.component.name.at)
                 raise ModiagError(f"{slot.key} is declared twice", "Rename or remove one.", place)
+        for name, given in overrides.items():
+            if isinstance(given, list | tuple) and name not in self._by_key:
+                self._override_elements(name, given)
+
+    def _override_elements(self, name: str, given: Sequence[Any]) -> None:
+        """Spread a list over an array that the export declares element by element."""
+        elements = {key: slot for key, slot in self._by_key.items() if key.rpartition("[")[0] == name and key[-1] == "]"}
+        if elements and all("parameter" in slot.component.prefixes for slot in elements.values()):
+            values = {v.element_name(name, at): x for at, x in np.ndenumerate(np.array(given, dtype=object))}
+            if values.keys() != elements.keys():
+                cause = f"{name} has the elements up to {list(elements)[-1]} in this export"
+                raise ModiagError(cause, "Give as many values, or export the model again.")
+            self._overrides = {**values, **self._overrides}
+            self._overridden_arrays.add(name)
 
     def _with_ordinals(self, component: s.Component) -> s.Component:
         """An element that is declared by an enumeration literal gets its ordinal."""
@@ -82,6 +97,10 @@ class Declarations:
 
     def known_names(self) -> list[str]:
         return list(self._by_key)
+
+    def is_parameter_array(self, name: str) -> bool:
+        """Whether an override of this name has been applied to a whole array."""
+        return name in self._overridden_arrays
 
     def resolve_all(self) -> list[Slot]:
         """Evaluate every declaration, and return those of scalars and their arrays in order."""
@@ -224,6 +243,7 @@ class Declarations:
         bound = None
         if slot.key in self._overrides and is_parameter:
             bound = overridden(slot.key, self._overrides[slot.key], component)
+            self._overridden_arrays.add(slot.key)
         elif modification.value and (is_parameter or None in sizes):
             bound = evaluator(modification.value)
         if isinstance(bound, v.Handle):

@@ -65,8 +65,12 @@ class Scalarizer:
 
     def evaluate(self, node: s.Node) -> Expr:
         """An expression that a study gives, in the model's scope."""
+        self._context.steps = 0
         with _deep_recursion():
             return Evaluator(self._context).scalar(node)
+
+    def is_parameter_array(self, name: str) -> bool:
+        return self._declarations.is_parameter_array(name)
 
     def _expand(self) -> Model:
         file, declarations = self._file, self._declarations

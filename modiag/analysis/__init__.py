@@ -1,0 +1,1 @@
+"""Structure: what follows from which variables stand in which equations."""

@@ -1,0 +1,73 @@
+"""The structure of a plant with its sensors and faults, and what it says about those faults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from modiag.analysis.dulmage_mendelsohn import Decomposition, dulmage_mendelsohn
+from modiag.analysis.equivalence_classes import equivalence_classes
+from modiag.analysis.incidence import Incidence
+from modiag.analysis.isolability import isolability
+from modiag.analysis.matching import Indices, Mask
+from modiag.model import expression as ex
+from modiag.model.dae import Equation
+from modiag.model.expression import Expr
+from modiag.model.problem import Problem
+from modiag.model.source import Origin
+
+
+@dataclass(frozen=True)
+class DiagnosisStructure:
+    """The model's equations as written, then one for each sensor, health parameter and fault.
+
+    A variable and its derivatives are one column. A fault or health parameter is an unknown with
+    an equation of its own, which is the one that fails; so it may stand in many others.
+    """
+
+    incidence: Incidence
+    faults: dict[str, tuple[int, ...]]  # the rows that each makes invalid
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        return dulmage_mendelsohn(self.incidence.pattern)
+
+    @cached_property
+    def classes(self) -> Indices:
+        return equivalence_classes(self.incidence.pattern, self.decomposition.column_of)
+
+    @cached_property
+    def isolability(self) -> tuple[Mask, Mask]:
+        return isolability(self.incidence.pattern, self.classes, list(self.faults.values()))
+
+
+def known_value(name: str) -> Expr:
+    """The symbol for what a sensor reads, or for the value that a faulty quantity should have."""
+    return ex.symbol("\0" + name)
+
+
+def diagnosis_structure(problem: Problem) -> DiagnosisStructure:
+    model = problem.model
+    equations, unknowns = list(model.equations), model.unknowns
+    faults: dict[str, tuple[int, ...]] = {}
+
+    def add(name: str, lhs: Expr, rhs: Expr, text: str) -> None:
+        declared = model.variables.get(lhs.data[0]) if lhs.op == "symbol" else None
+        at = (declared or model).origin
+        faults[name] = (len(equations),)
+        equations.append(Equation(lhs, rhs, Origin(at.source, at.start, at.start, text)))
+
+    for sensor in problem.sensors:
+        add(sensor.name, sensor.reading, known_value(sensor.name), f"sensor {sensor.name}")
+    for health in problem.health:
+        name = health.symbol.data[0]
+        unknowns.append(model.variables[name])
+        add(health.name, ex.symbol(name, 1), ex.ZERO, f"der({name}) = 0")
+    for fault in problem.faults:
+        if fault.symbol is None:
+            faults[fault.name] = fault.equations
+        else:
+            name = fault.symbol.data[0]
+            unknowns.append(model.variables[name])
+            add(fault.name, fault.symbol, known_value(name), f"{name} has its value")
+    return DiagnosisStructure(Incidence(equations, unknowns), faults)
