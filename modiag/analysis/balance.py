@@ -36,7 +36,9 @@ class Imbalance:
         return "\n".join(parts)
 
     def refusal(self, cause: str = "the model is not balanced") -> ModiagError:
-        remedy = "Give each unknown one equation; declare what is known as `input`, or list it under [inputs]."
+        remedy = (
+            "Give each unknown one equation; declare what is known as `input`, or list it under [inputs]."
+        )
         first = self.under[0] if self.under else self.over[-1]
         return ModiagError(f"{cause}. It has\n{self.describe()}", remedy, first.origin.place)
 

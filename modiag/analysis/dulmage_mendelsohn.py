@@ -63,5 +63,7 @@ def reached_from_unmatched(pattern: Pattern, column_of: Indices) -> Mask:
     """The over-determined rows, given a maximum matching."""
     rows = pattern.shape[0]
     reached = np.zeros(rows + 1, np.bool_)
-    reached[breadth_first_order(alternating_graph(pattern, column_of), rows, return_predecessors=False)] = True
+    reached[breadth_first_order(alternating_graph(pattern, column_of), rows, return_predecessors=False)] = (
+        True
+    )
     return reached[:rows]

@@ -83,7 +83,9 @@ class Constraints:
         new, old = self._merit(dummy, level), self._merit(state, level)
         return _UNLIKELY if new[0] < old[0] else 0.2 if new[1] < old[1] else 1.0
 
-    def select(self, slopes: Sequence[float] | None = None, scale: Mapping[Expr, float] | None = None) -> Selection:
+    def select(
+        self, slopes: Sequence[float] | None = None, scale: Mapping[Expr, float] | None = None
+    ) -> Selection:
         """Choose the states, given the values of `varying_slopes`, or else by structure alone."""
         values = dict(zip(self.varying_slopes, slopes, strict=True)) if slopes is not None else None
         number = _generic_numbers() if values is None else values.__getitem__
@@ -114,7 +116,11 @@ class Constraints:
     def _groups(self, level: int, dummies: Sequence[frozenset[str]]) -> list[list[_Constraint]]:
         """A level's constraints on its candidates, in groups that share none of them."""
         constraints = [
-            _Constraint(c.equation, c.levels, {k: x for k, x in c.slopes.items() if level == 1 or k in dummies[level - 2]})
+            _Constraint(
+                c.equation,
+                c.levels,
+                {k: x for k, x in c.slopes.items() if level == 1 or k in dummies[level - 2]},
+            )
             for c in self._constraints
             if c.levels >= level
         ]
@@ -139,7 +145,9 @@ class Constraints:
             if not having:
                 continue
             largest = max(abs(rows[k][name]) for k in having)
-            chosen = min((k for k in having if abs(rows[k][name]) >= 0.1 * largest), key=lambda k: len(rows[k]))
+            chosen = min(
+                (k for k in having if abs(rows[k][name]) >= 0.1 * largest), key=lambda k: len(rows[k])
+            )
             pivot_row = rows.pop(chosen)
             pivot = pivot_row.pop(name)
             picked.append(name)
@@ -172,14 +180,18 @@ class Constraints:
                 sensitivity = abs(np.linalg.solve(matrix[:, : len(rows)], matrix[:, len(rows) :]))
             except np.linalg.LinAlgError:
                 break
-            score = sensitivity * [[self._weight(dummy, state, level) for state in states] for dummy in dummies]
+            score = sensitivity * [
+                [self._weight(dummy, state, level) for state in states] for dummy in dummies
+            ]
             i, j = np.unravel_index(np.argmax(score), score.shape)
             if not score[i, j] > 1.5:
                 break
             dummies[i], states[j] = states[j], dummies[i]
         return dummies
 
-    def strain(self, selection: Selection, scale: Mapping[Expr, float], *, rivals_only: bool) -> tuple[list[Equation], list[Expr]]:
+    def strain(
+        self, selection: Selection, scale: Mapping[Expr, float], *, rivals_only: bool
+    ) -> tuple[list[Equation], list[Expr]]:
         """Equations, and expressions in their unknowns that grow as the selection nears a singularity.
 
         They say how far the dummies move when the states do. `rivals_only` leaves out the groups
@@ -204,7 +216,9 @@ class Constraints:
                 for constraint in group:
                     change = ex.total([slope * moves[name] for name, slope in constraint.slopes.items()])
                     equations.append(Equation(change, ex.ZERO, constraint.equation.origin, "linearised"))
-                strains += [ex.constant(weight / sizes[name]) * moves[name] for name, weight in weights.items()]
+                strains += [
+                    ex.constant(weight / sizes[name]) * moves[name] for name, weight in weights.items()
+                ]
         return equations, strains
 
 

@@ -87,7 +87,9 @@ def reduce_index(
     for chain, times in zip(derivatives, found_offsets.differentiations, strict=True):
         for count in range(1, times + 1):
             how = "differentiated" if count == 1 else f"differentiated {count} times"
-            chain.append(replace(chain[-1].mapped(differentiate), note=f"{chain[0].note}, {how}".lstrip(", ")))
+            chain.append(
+                replace(chain[-1].mapped(differentiate), note=f"{chain[0].note}, {how}".lstrip(", "))
+            )
     orders = dict(zip(incidence.columns, found_offsets.orders, strict=True))
     return ReducedModel(model, translate, derivatives, orders, frozenset(differentiated))
 
@@ -96,7 +98,9 @@ def _least_orders(incidence: Incidence, also_needed: Collection[Expr], prefer: b
     needed = orders_in(list(also_needed), incidence.columns)
     return [
         max(order, needed.get(column, 0), int(prefer and variable.state_select >= StateSelect.PREFER))
-        for column, (variable, order) in enumerate(zip(incidence.unknowns, incidence.highest_orders, strict=True))
+        for column, (variable, order) in enumerate(
+            zip(incidence.unknowns, incidence.highest_orders, strict=True)
+        )
     ]
 
 

@@ -14,7 +14,10 @@ from modiag.model.traversal import symbols
 
 
 def influences(
-    blocks: Sequence[Block], rates: Mapping[Expr, Expr], readings: Iterable[Expr], resets: Sequence[Reset] = ()
+    blocks: Sequence[Block],
+    rates: Mapping[Expr, Expr],
+    readings: Iterable[Expr],
+    resets: Sequence[Reset] = (),
 ) -> set[Expr]:
     """Every symbol that the readings depend on, now or through the states' past."""
     needs: dict[Expr, list[Expr]] = defaultdict(list)
@@ -38,7 +41,9 @@ def influences(
     return seen
 
 
-def indistinguishable(blocks: Sequence[Block], rates: Mapping[Expr, Expr], readings: Sequence[Expr]) -> list[Expr]:
+def indistinguishable(
+    blocks: Sequence[Block], rates: Mapping[Expr, Expr], readings: Sequence[Expr]
+) -> list[Expr]:
     """The states among which [A; C] lacks structural rank. All must have a path to a sensor.
 
     The algebraic unknowns stay in as columns. That keeps the matrix sparse, and it shows two
@@ -46,6 +51,10 @@ def indistinguishable(blocks: Sequence[Block], rates: Mapping[Expr, Expr], readi
     """
     unknowns = [*rates, *(symbol for block in blocks for symbol in block.unknowns)]
     column = {symbol: k for k, symbol in enumerate(unknowns)}
-    rows = [*(equation.residual for block in blocks for equation in block.equations), *rates.values(), *readings]
+    rows = [
+        *(equation.residual for block in blocks for equation in block.equations),
+        *rates.values(),
+        *readings,
+    ]
     pattern = pattern_of([[column[s] for s in symbols(row) if s in column] for row in rows], len(unknowns))
     return [unknowns[k] for k in dulmage_mendelsohn(pattern).under.columns if k < len(rates)]

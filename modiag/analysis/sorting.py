@@ -30,11 +30,17 @@ def sort_equations(equations: Sequence[Equation], unknowns: Sequence[Expr]) -> l
     column_of = maximum_matching(pattern_of(solvable, len(unknowns)))
     row_of = inverse(column_of, len(unknowns)).tolist()
     if UNMATCHED in column_of or UNMATCHED in row_of:
-        left = listing(ex.label(symbol) for symbol, row in zip(unknowns, row_of, strict=True) if row == UNMATCHED)
+        left = listing(
+            ex.label(symbol) for symbol, row in zip(unknowns, row_of, strict=True) if row == UNMATCHED
+        )
         equation = equations[int(column_of.argmin())]
         cause = f"the model is singular: nothing determines {left}, and this adds nothing: {equation.text}"
-        raise ModiagError(cause, "Look for redundant equations, and for parameters that are zero.", equation.origin.place)
-    found = [symbols(r, e.blended) if e.blended else symbols(r) for r, e in zip(residuals, equations, strict=True)]
+        raise ModiagError(
+            cause, "Look for redundant equations, and for parameters that are zero.", equation.origin.place
+        )
+    found = [
+        symbols(r, e.blended) if e.blended else symbols(r) for r, e in zip(residuals, equations, strict=True)
+    ]
     blocks = []
     for rows in triangularize([[row_of[column[s]] for s in row if s in column] for row in found]):
         own = dict.fromkeys(unknowns[column_of[row]] for row in rows)

@@ -21,7 +21,9 @@ def settle_free_parameters(model: Model) -> tuple[Model, Substitution]:
     while free and len(settled) > count:
         count, equations, waiting = len(settled), waiting, []
         for written in equations:
-            equation = written.mapped(Substitution({s: settled[s] for s in symbols(written.residual) if s in settled}))
+            equation = written.mapped(
+                Substitution({s: settled[s] for s in symbols(written.residual) if s in settled})
+            )
             open_symbols = [symbol for symbol in symbols(equation.residual) if symbol not in known]
             solved = None
             if len(open_symbols) == 1 and open_symbols[0] in free:
@@ -29,7 +31,9 @@ def settle_free_parameters(model: Model) -> tuple[Model, Substitution]:
             if solved and solved[0] is not ex.ZERO:
                 (symbol,) = open_symbols
                 settled[symbol] = value = solved[1] / solved[0]
-                variables[symbol.data[0]] = replace(variables[symbol.data[0]], role=Role.PARAMETER, value=value)
+                variables[symbol.data[0]] = replace(
+                    variables[symbol.data[0]], role=Role.PARAMETER, value=value
+                )
             else:
                 waiting.append(written)
     substitute = Substitution(settled)

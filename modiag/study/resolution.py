@@ -47,7 +47,9 @@ class _Resolver:
         self._named = {
             "inputs": _variables_of(study.inputs),
             "health": _variables_of(study.health),
-            "faults": _variables_of({k: entry for k, entry in study.faults.items() if entry.component is None}),
+            "faults": _variables_of(
+                {k: entry for k, entry in study.faults.items() if entry.component is None}
+            ),
         }
         self._kept = {*symbolic, *(name for table in self._named.values() for name in table.values())}
         # A value may be set by the name of the entry.
@@ -68,7 +70,9 @@ class _Resolver:
         if assumed := [name for name in self._model.assumed if self._target.file.reads(name)]:
             message = f"these parameters have no value, and take their start value: {listing(assumed, 5)}"
             warnings.warn(ModiagWarning(message), stacklevel=2)
-        return Problem(self._model, size, self._values(), inputs, sensors, health, faults, self._study.sample_time, noise)
+        return Problem(
+            self._model, size, self._values(), inputs, sensors, health, faults, self._study.sample_time, noise
+        )
 
     def _variable(self, name: str, *roles: Role) -> Variable:
         variables = self._model.variables
@@ -140,7 +144,9 @@ class _Resolver:
                 value = self._expression(given) if isinstance(given, str) else ex.constant(given)
                 if value.op != "constant":
                     raise ModiagError(f"{text} cannot be pinned to {given}", "Give it a constant value.")
-                self._model = pin(self._model, text, self._expression(text), value, self._target.place("pins", text))
+                self._model = pin(
+                    self._model, text, self._expression(text), value, self._target.place("pins", text)
+                )
 
     def _sensors(self) -> list[Sensor]:
         outputs = [variable.name for variable in self._model.unknowns if variable.is_output]
@@ -162,20 +168,33 @@ class _Resolver:
             variable = self._variable(name, Role.PARAMETER, Role.INPUT)
             if variable.type != "Real":
                 raise ModiagError(f"{name} is no Real", "Name a Real parameter.")
-            users = [k for kind in ("health", "faults") for k, other in self._named[kind].items() if other == name]
+            users = [
+                k for kind in ("health", "faults") for k, other in self._named[kind].items() if other == name
+            ]
             if len(users) > 1:
                 raise ModiagError(f"{listing(users)} all name {name}", "Keep one of them.")
         return variable.symbol
 
     def _health(self) -> list[Health]:
-        return [Health(k, self._departing("health", k), entry.drift) for k, entry in self._study.health.items()]
+        return [
+            Health(k, self._departing("health", k), entry.drift) for k, entry in self._study.health.items()
+        ]
 
     def _faults(self, others: list[Sensor | Health]) -> list[Fault]:
         study, model = self._study, self._model
         names = [*(other.name for other in others), *study.faults]
-        if twice := next((name for k, name in enumerate(names) if name in study.faults | study.health and name in names[:k]), None):
+        if twice := next(
+            (
+                name
+                for k, name in enumerate(names)
+                if name in study.faults | study.health and name in names[:k]
+            ),
+            None,
+        ):
             cause = f"{twice} names two things among the sensors, health parameters and faults"
-            raise ModiagError(cause, "Rename one, and give it `variable`.", self._target.place("sensors", twice))
+            raise ModiagError(
+                cause, "Rename one, and give it `variable`.", self._target.place("sensors", twice)
+            )
         if not study.faults and not study.health:
             top_level = _components(model, depth=1)
             return [Fault(name, None, tuple(rows)) for name, rows in top_level.items() if name not in names]
@@ -193,17 +212,28 @@ class _Resolver:
                 if name not in components:
                     known = [*components, *([] if entry.component else model.variables)]
                     what = "component" if entry.component else "parameter, input or component"
-                    remedy = suggest(name, known, "A component needs an equation that holds only its own unknowns.")
+                    remedy = suggest(
+                        name, known, "A component needs an equation that holds only its own unknowns."
+                    )
                     raise ModiagError(f"the model has no {what} {name}", remedy)
             faults.append(Fault(key, None, tuple(components[name])))
         return faults
 
     def _values(self) -> dict[Expr, float]:
         variables = self._model.variables
-        kept = [v for v in variables.values() if v.role is Role.INPUT or (v.role is Role.PARAMETER and v.name in self._kept)]
-        waiting = {v.symbol: self._given(v) or v.value or (v.start or ex.ZERO if v.role is Role.INPUT else None) for v in kept}
+        kept = [
+            v
+            for v in variables.values()
+            if v.role is Role.INPUT or (v.role is Role.PARAMETER and v.name in self._kept)
+        ]
+        waiting = {
+            v.symbol: self._given(v) or v.value or (v.start or ex.ZERO if v.role is Role.INPUT else None)
+            for v in kept
+        }
         values: dict[Expr, float] = {}
-        while ready := {s: x for s, x in waiting.items() if x and all(other in values for other in symbols(x))}:
+        while ready := {
+            s: x for s, x in waiting.items() if x and all(other in values for other in symbols(x))
+        }:
             for symbol, expr in ready.items():
                 del waiting[symbol]
                 try:

@@ -68,7 +68,9 @@ class TomlFile:
                 'Put texts, and names with brackets, in straight quotes: "volume[2].p". '
                 "Write numbers with a decimal point, and paths with /."
             )
-            raise ModiagError(f"this is not valid TOML: {found[1] if found else error}", remedy, place) from None
+            raise ModiagError(
+                f"this is not valid TOML: {found[1] if found else error}", remedy, place
+            ) from None
 
     def _invalid(self, schema: type[BaseModel], error: Any) -> ModiagError:
         keys, known = _follow(schema, error["loc"])

@@ -75,7 +75,9 @@ def read_target(
     if toml and not model.exists():
         model = Path(study.model) if study.model == "GTLib" else _missing(model, toml)
     own_libraries = [_beside(path, library) for library in study.libraries]
-    sources = Sources(model, class_name or study.class_name, (*own_libraries, *libraries), flattener or study.flattener)
+    sources = Sources(
+        model, class_name or study.class_name, (*own_libraries, *libraries), flattener or study.flattener
+    )
     additions = {
         "health": study.health | {name: HealthEntry() for name in health if name not in study.health},
         "faults": study.faults | {name: FaultEntry() for name in faults if name not in study.faults},

@@ -70,7 +70,11 @@ class Declarations:
 
     def _override_elements(self, name: str, given: Sequence[Any]) -> None:
         """Spread a list over an array that the export declares element by element."""
-        elements = {key: slot for key, slot in self._by_key.items() if key.rpartition("[")[0] == name and key[-1] == "]"}
+        elements = {
+            key: slot
+            for key, slot in self._by_key.items()
+            if key.rpartition("[")[0] == name and key[-1] == "]"
+        }
         if elements and all("parameter" in slot.component.prefixes for slot in elements.values()):
             values = {v.element_name(name, at): x for at, x in np.ndenumerate(np.array(given, dtype=object))}
             if values.keys() != elements.keys():
