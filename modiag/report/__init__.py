@@ -1,0 +1,1 @@
+"""Results for people and their tools: terminal, JSON, CSV and HTML."""

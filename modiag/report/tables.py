@@ -1,0 +1,60 @@
+"""CSV files in which text stays text when a spreadsheet opens them."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from modiag.files import writing
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_ROWS_AT_ONCE = 50_000
+
+
+def inert(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would take for a formula."""
+    is_formula = text.startswith(("\t", "\r")) or text.lstrip().startswith(_FORMULA_STARTS)
+    return "'" + text if is_formula else text
+
+
+def _field(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real):
+        return "" if math.isnan(value) else str(value)
+    return inert(str(value))
+
+
+def write_csv(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], *, protect: tuple[Path, ...] = ()
+) -> None:
+    """Numbers keep all their digits. None and NaN are empty fields."""
+    with writing(path, protect=protect) as file:
+        writer = csv.writer(file)
+        writer.writerow(map(inert, header))
+        writer.writerows(map(_field, row) for row in rows)
+
+
+def write_frame(path: Path, frame: pl.DataFrame, *, protect: tuple[Path, ...] = ()) -> None:
+    """The same as `write_csv`, at the speed that a year of samples needs."""
+    import polars as pl
+
+    safe = frame.with_columns(
+        pl.col(pl.Float32, pl.Float64).fill_nan(None),
+        pl.col(pl.String, pl.Categorical, pl.Enum)
+        .cast(pl.String)
+        .str.replace(r"^([\t\r]|\s*[=+\-@])", "'${1}"),
+    )
+    with writing(path, protect=protect) as file:
+        csv.writer(file).writerow(map(inert, frame.columns))
+        for part in safe.iter_slices(_ROWS_AT_ONCE):
+            file.write(part.write_csv(include_header=False, line_terminator="\r\n"))
