@@ -1,4 +1,5 @@
 """What a study file may hold. docs/study.md describes each key."""
+# ruff: noqa: RUF012  (Pydantic copies the defaults)
 
 from __future__ import annotations
 
@@ -7,9 +8,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from modiag.model.problem import Noise
+from modiag.study.data_keys import DataKeys
 from modiag.study.design_keys import DesignKeys
 from modiag.study.fields import Dotted, Positive, Sigma, Table
 from modiag.study.gpa_keys import GpaKeys
+from modiag.study.monitor_keys import Bounds, FoulingKeys, MonitorKeys
 
 FORMAT = 1
 
@@ -21,11 +24,14 @@ class Entry(Table):
 class Measured(Entry):
     column: str | None = None
     unit: str | None = None
+    model_unit: str | None = None  # where the model states none
+    valid: Bounds | None = None  # rows outside are skipped
 
 
 class InputEntry(Measured):
     value: float | bool | None = None
     sigma: Sigma | None = None
+    constant: bool = False  # the data need not have it
 
 
 class SensorEntry(Measured):
@@ -34,6 +40,8 @@ class SensorEntry(Measured):
 
 class HealthEntry(Entry):
     drift: Positive | None = None
+    limit: float | Bounds | None = None
+    washable: bool = False
 
 
 class FaultEntry(Entry):
@@ -54,3 +62,6 @@ class Study(DesignKeys, GpaKeys):
     faults: dict[str, FaultEntry] = {}
     pins: Annotated[dict[str, bool | float | str], Dotted] = {}
     state_noise: Annotated[dict[str, Positive], Dotted] = {}
+    data: DataKeys = DataKeys()
+    monitor: MonitorKeys = MonitorKeys()
+    fouling: FoulingKeys | None = None

@@ -1,0 +1,1 @@
+"""Plant data, the observer bank and what follows from its estimates."""

@@ -1,0 +1,1 @@
+"""Reading plant data as it comes. `record.read_record` is the way in."""
