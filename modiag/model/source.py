@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import bisect
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from modiag.errors import Place
@@ -26,6 +27,44 @@ class Source:
     def place(self, offset: int) -> Place:
         line = bisect.bisect_right(self._line_starts, offset)
         return Place(self.file, line, offset - self._line_starts[line - 1] + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedSource(Source):
+    """Several files that share one run of offsets. More can be added while it is in use."""
+
+    _starts: list[int] = field(default_factory=list)
+    _parts: list[Source] = field(default_factory=list)
+
+    def add(self, part: Source) -> int:
+        """Return the offset at which the part starts."""
+        start = self._starts[-1] + len(self._parts[-1].text) + 1 if self._parts else 0
+        self._starts.append(start)
+        self._parts.append(part)
+        return start
+
+    @property
+    def files(self) -> list[str]:
+        return [part.file for part in self._parts]
+
+    def place(self, offset: int) -> Place:
+        position = bisect.bisect_right(self._starts, offset) - 1
+        return self._parts[position].place(offset - self._starts[position])
+
+
+@dataclass(frozen=True, eq=False)
+class DerivedSource(Source):
+    """Generated text, whose places are those of what it was made from.
+
+    The text from `marks[k]` on stands for the offset `origins[k]` of `original`.
+    """
+
+    original: Source
+    marks: Sequence[int]
+    origins: Sequence[int]
+
+    def place(self, offset: int) -> Place:
+        return self.original.place(self.origins[max(bisect.bisect_right(self.marks, offset) - 1, 0)])
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,6 +21,7 @@ class Node:
 @dataclass(slots=True)
 class Literal(Node):
     value: float | str
+    is_boolean: bool = False
 
 
 @dataclass(slots=True)
@@ -29,6 +30,7 @@ class Name(Node):
 
     path: Path
     key: str
+    is_global: bool = False  # written with a leading dot
 
 
 @dataclass(slots=True)
@@ -81,6 +83,7 @@ class Arguments:
 class Call(Node):
     function: str
     arguments: Arguments
+    is_global: bool = False
 
 
 @dataclass(slots=True)
@@ -170,6 +173,10 @@ class Modification:
     value: Node | None = None
     each: bool = False
     final: bool = False
+    at: int = 0
+    # How many levels above `value` the nearest `each` stands, if there is one.
+    each_distance: int | None = None
+    keyword: str = ""  # `redeclare`, `replaceable` or `break`, whose content is not kept
 
 
 @dataclass(slots=True)
@@ -184,6 +191,9 @@ class Component:
     description: str
     literals: tuple[str, ...] = ()  # of an enumeration that is written in place
     condition: Node | None = None
+    type_at: int = 0
+    type_is_global: bool = False
+    is_protected: bool = False
 
 
 @dataclass(slots=True)
@@ -192,6 +202,8 @@ class Extends:
     base: str
     modification: Modification
     dimensions: tuple[int | Node, ...] = ()
+    is_global: bool = False
+    is_protected: bool = False
 
 
 @dataclass(slots=True)
@@ -231,6 +243,8 @@ class Class:
     external: External | None = None
     literals: tuple[str, ...] = ()
     annotation: Modification = field(default_factory=Modification)
+    is_short: bool = False  # `model A = B(...)`
+    within: str = ""  # of a class at the top of a file
 
 
 def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[object]:

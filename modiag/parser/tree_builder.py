@@ -40,10 +40,19 @@ def _split_dimensions(name: s.Name) -> tuple[str, tuple[int | s.Node, ...]]:
 def _merge(into: s.Modification, other: s.Modification, at: int) -> None:
     if into.value and other.value:
         raise MisplacedError(at, "this is modified twice", "Keep one of the two values.")
-    into.value = into.value or other.value
+    if other.value:
+        into.value, into.each_distance = other.value, other.each_distance
+    into.keyword, into.at = into.keyword or other.keyword, into.at or other.at
     into.each, into.final = into.each or other.each, into.final or other.final
     for key, entry in other.entries.items():
         _merge(into.entries.setdefault(key, s.Modification()), entry, at)
+
+
+def _mark_each(modification: s.Modification, distance: int = 0) -> None:
+    if modification.each_distance is None:
+        modification.each_distance = distance
+    for entry in modification.entries.values():
+        _mark_each(entry, distance + 1)
 
 
 class TreeBuilder(Transformer[Token, Any]):
@@ -64,6 +73,8 @@ class TreeBuilder(Transformer[Token, Any]):
         return self._path(token)[1]
 
     def start(self, children: Children) -> tuple[str, list[s.Class]]:
+        for definition in children[1:]:
+            definition.within = children[0] or ""
         return children[0] or "", children[1:]
 
     def within(self, children: Children) -> str:
@@ -97,10 +108,18 @@ class TreeBuilder(Transformer[Token, Any]):
                     definition.annotation.entries.update(part.entries)
         return definition
 
+    def extending_class(self, children: Children) -> s.Class:
+        definition = self.long_class(children[:2] + children[3:])
+        definition.prefixes |= {"class extends"}
+        return definition
+
+    def class_definition(self, children: Children) -> Any:
+        return children[0]
+
     def short_class(self, children: Children) -> s.Class:
         definition: s.Class = children[0]
         _, name, body, definition.description = children
-        definition.name = self._key(name)
+        definition.name, definition.is_short = self._key(name), True
         if isinstance(body[0], s.Extends):
             definition.extends.append(body[0])
             definition.prefixes |= body[1]
@@ -114,7 +133,7 @@ class TreeBuilder(Transformer[Token, Any]):
     def derived_type(self, children: Children) -> tuple[s.Extends, frozenset[str]]:
         *prefixes, base, modification = children
         name, dimensions = _split_dimensions(base)
-        extends = s.Extends(base.at, name, modification or _NO_MODIFICATION, dimensions)
+        extends = s.Extends(base.at, name, modification or _NO_MODIFICATION, dimensions, base.is_global)
         return extends, frozenset(map(str, prefixes))
 
     def enumeration(self, children: Children) -> tuple[tuple[str, ...], tuple[Any, ...]]:
@@ -127,9 +146,18 @@ class TreeBuilder(Transformer[Token, Any]):
         return [part for child in children for part in (child if type(child) is tuple else (child,))]
 
     def element_section(self, children: Children) -> tuple[Any, ...]:
+        if children[0] == "protected":
+            for child in children[1:]:
+                for part in child if isinstance(child, list) else [child]:
+                    if isinstance(part, s.Component | s.Extends):
+                        part.is_protected = True
+        return tuple(children[1:])
+
+    def external_section(self, children: Children) -> tuple[Any, ...]:
         return tuple(children)
 
-    external_section = element_section
+    def constraint(self, children: Children) -> None:
+        """It goes only with `replaceable`, which is what counts."""
 
     def body_section(self, children: Children) -> tuple[Any, ...]:
         keyword, *parts = children
@@ -144,7 +172,8 @@ class TreeBuilder(Transformer[Token, Any]):
         return str(children[1].key)
 
     def extends_clause(self, children: Children) -> s.Extends:
-        return s.Extends(children[0].at, children[0].key, children[1] or _NO_MODIFICATION)
+        base = children[0]
+        return s.Extends(base.at, base.key, children[1] or _NO_MODIFICATION, (), base.is_global)
 
     def import_clause(self, children: Children) -> s.Import:
         keyword, first, *rest, _ = children
@@ -163,6 +192,7 @@ class TreeBuilder(Transformer[Token, Any]):
             count += 1
         prefixes, kind = frozenset([token.value for token in children[:count]]), children[count]
         literals: tuple[str, ...] = ()
+        written = (kind.at, kind.is_global) if isinstance(kind, s.Name) else (0, False)
         if isinstance(kind, s.Name):
             name, dimensions = _split_dimensions(kind)
         elif isinstance(kind, Token):
@@ -170,7 +200,7 @@ class TreeBuilder(Transformer[Token, Any]):
         else:
             name, (literals, dimensions) = "enumeration", kind
         return [
-            s.Component(own, name, dimensions, prefixes, given or _NO_MODIFICATION, text, literals, condition)
+            s.Component(own, name, dimensions, prefixes, given or _NO_MODIFICATION, text, literals, condition, *written)
             for own, given, condition, text in children[count + 1 :]
         ]
 
@@ -197,12 +227,24 @@ class TreeBuilder(Transformer[Token, Any]):
     def argument(self, children: Children) -> tuple[str, s.Modification, int]:
         *prefixes, name, modification, _ = children
         modification = modification or s.Modification()
-        modification.final = "final" in prefixes
+        modification.final, modification.at = "final" in prefixes, name.at
         first, *inner = name.key.split(".")
         for key in reversed(inner):
-            modification = s.Modification({key: modification})
-        modification.each = "each" in prefixes
+            modification = s.Modification({key: modification}, at=name.at)
+        if "each" in prefixes:
+            modification.each = True
+            _mark_each(modification)
         return first, modification, name.at
+
+    def redeclaration(self, children: Children) -> tuple[str, s.Modification, int]:
+        keyword = next(child for child in children if child not in ("each", "final"))
+        element = children[-2]
+        name = element.name if isinstance(element, s.Class) else element[0].path[0]
+        return name, s.Modification(at=_at(keyword), keyword=keyword.split()[0]), _at(keyword)
+
+    def deselection(self, children: Children) -> tuple[str, s.Modification, int]:
+        at = _at(children[0])
+        return children[1].key, s.Modification(at=at, keyword="break"), at
 
     def comment(self, children: Children) -> str:
         return str(children[0])
@@ -241,7 +283,8 @@ class TreeBuilder(Transformer[Token, Any]):
     items = row = declaration
 
     def iterators(self, children: Children) -> list[tuple[str, s.Node]]:
-        return [(self._key(name), values) for name, values in _pairs(children)]
+        """A range that is left out is a `Colon`."""
+        return [(self._key(name), values or s.Colon(_at(name))) for name, values in _pairs(children)]
 
     def conditional(self, children: Children) -> s.Conditional:
         branches, otherwise = _pairs(children[1:-1]), children[-1]
@@ -275,7 +318,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return s.Literal(_at(children[0]), names.unquote(children[0]))
 
     def boolean(self, children: Children) -> s.Literal:
-        return s.Literal(_at(children[0]), float(children[0] == "true"))
+        return s.Literal(_at(children[0]), float(children[0] == "true"), is_boolean=True)
 
     def empty(self, children: Children) -> s.Literal:
         """OpenModelica's mark for a field that a function left unset."""
@@ -285,7 +328,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return s.Last(_at(children[0]))
 
     def call(self, children: Children) -> s.Call:
-        return s.Call(children[0].at, children[0].key, children[1])
+        return s.Call(children[0].at, children[0].key, children[1], children[0].is_global)
 
     def parentheses(self, children: Children) -> s.Node:
         opening, *parts = children
@@ -328,6 +371,11 @@ class TreeBuilder(Transformer[Token, Any]):
             path += self._path(child)[0] if isinstance(child, Token) else (child,)
         return s.Name(_at(children[0]), path, names.join(path))
 
+    def global_reference(self, children: Children) -> s.Name:
+        name = self.reference(children)
+        name.is_global = True
+        return name
+
     def subscripts(self, children: Children) -> tuple[int | s.Node, ...]:
         return tuple(_subscript(child) for child in children)
 
@@ -336,5 +384,5 @@ def _subscript(child: Token | s.Node) -> int | s.Node:
     if isinstance(child, Token):
         return s.Colon(_at(child))
     if isinstance(child, s.Literal) and isinstance(child.value, float) and child.value.is_integer():
-        return int(child.value)
+        return child if child.is_boolean else int(child.value)
     return child
