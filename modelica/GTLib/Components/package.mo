@@ -1,0 +1,3 @@
+within GTLib;
+package Components "The parts of an engine"
+end Components;
