@@ -259,6 +259,13 @@ def pick(offset: Expr, items: Sequence[Expr]) -> Expr:
         return items[int(offset.data)]
     if all(item is items[0] for item in items):
         return items[0]
+    inner = next((item.args for item in items if item.op == "pick"), None)
+    if inner and all(item.op != "pick" or item.args[0] is inner[0] for item in items):
+        # One look-up in a matrix, and not one in each of its rows.
+        width = len(inner) - 1
+        rows = [item.args[1:] if item.op == "pick" else (item,) * width for item in items]
+        if all(len(row) == width for row in rows):
+            return pick(offset * constant(width) + inner[0], [entry for row in rows for entry in row])
     return node("pick", (offset, *items))
 
 

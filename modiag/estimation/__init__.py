@@ -1,0 +1,1 @@
+"""Numbers from models: initial and steady states, trajectories, linearisations and gains."""

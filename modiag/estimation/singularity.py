@@ -1,0 +1,49 @@
+"""Telling a true value from rounding noise, by working it out twice with slightly shaken numbers.
+
+Unlike a condition number, this does not depend on units (Vignes' stochastic arithmetic).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from modiag.analysis.sorting import Block
+from modiag.codegen.solving import with_trickle
+from modiag.model.derivative import gradients
+from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
+from modiag.model.expression import Expr
+from modiag.runtime.basics import Floats
+
+_SHAKE = 1e-14
+
+
+def shaken(values: Floats) -> Floats:
+    return values * (1 + _SHAKE * np.random.default_rng(0).uniform(-1, 1, values.shape))
+
+
+def is_singular(block: Block, values: Mapping[Expr, float]) -> bool:
+    """Whether the block's equations leave some of its unknowns open at this point."""
+    column = {symbol: k for k, symbol in enumerate(block.unknowns)}
+    residuals = [equation.residual for equation in with_trickle(block.equations, block.unknowns)]
+    entries = [(i, column[s], x) for i, row in enumerate(gradients(residuals, column)) for s, x in row.items()]
+    try:
+        slopes = np.array(evaluate([entry[2] for entry in entries], values))
+    except EVALUATION_ERRORS:
+        return False
+    places = tuple(np.array([entry[axis] for entry in entries], np.int32) for axis in (0, 1))
+    size = len(column)
+    largest = np.zeros(size)
+    np.maximum.at(largest, places[0], abs(slopes))
+    if not largest.all():
+        return True
+    slopes /= largest[places[0]]
+    push = np.random.default_rng(1).uniform(0.5, 1.5, size)
+    try:
+        first, second = (splu(csc_array((x, places), shape=(size, size))).solve(push) for x in (slopes, shaken(slopes)))
+    except RuntimeError:
+        return True
+    return not abs(first - second).max() <= 0.03 * abs(first).max()
