@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
+import numpy as np
+
+from modiag.analysis.causality import Causality, CausalStructure
 from modiag.analysis.dulmage_mendelsohn import Decomposition, dulmage_mendelsohn
 from modiag.analysis.equivalence_classes import equivalence_classes
 from modiag.analysis.incidence import Incidence
-from modiag.analysis.isolability import isolability
-from modiag.analysis.matching import Indices, Mask
+from modiag.analysis.isolability import Decoupling, Isolability
+from modiag.analysis.matching import Indices
 from modiag.model import expression as ex
 from modiag.model.dae import Equation
 from modiag.model.expression import Expr
@@ -27,6 +31,7 @@ class DiagnosisStructure:
 
     incidence: Incidence
     faults: dict[str, tuple[int, ...]]  # the rows that each makes invalid
+    sensors: tuple[str, ...] = ()  # those of the faults that are sensors
 
     @cached_property
     def decomposition(self) -> Decomposition:
@@ -37,8 +42,49 @@ class DiagnosisStructure:
         return equivalence_classes(self.incidence.pattern, self.decomposition.column_of)
 
     @cached_property
-    def isolability(self) -> tuple[Mask, Mask]:
-        return isolability(self.incidence.pattern, self.classes, list(self.faults.values()))
+    def causal(self) -> CausalStructure:
+        return CausalStructure(self.incidence)
+
+    @cached_property
+    def decoupling(self) -> Decoupling:
+        return Decoupling(self.incidence.pattern, self.classes, list(self.faults.values()))
+
+    @cached_property
+    def isolability(self) -> Isolability:
+        return self.decoupling.isolability()
+
+    def decoupling_under(self, causality: Causality) -> Decoupling:
+        if causality == "mixed":
+            return self.decoupling
+        restriction = partial(self.causal.redundant_equations, causality=causality)
+        return Decoupling(self.incidence.pattern, self.classes, list(self.faults.values()), restriction)
+
+    def verdicts(self, causality: Causality = "mixed") -> dict[str, FaultVerdict]:
+        found = self.isolability if causality == "mixed" else self.decoupling_under(causality).isolability()
+        return verdicts(list(self.faults), found)
+
+    def double_faults(self, causality: Causality = "mixed") -> dict[tuple[str, str], list[str]]:
+        """The pairs that can pass for a fault which neither of them can alone, with those faults."""
+        names = list(self.faults)
+        found = self.decoupling_under(causality).hidden_by_pairs()
+        return {(names[j], names[k]): sorted(names[i] for i in hidden) for (j, k), hidden in found.items()}
+
+
+@dataclass(frozen=True)
+class FaultVerdict:
+    """`not_isolable_from` are the other faults that could explain whatever this one does."""
+
+    detectable: bool
+    not_isolable_from: list[str]
+
+
+def verdicts(names: Sequence[str], found: Isolability) -> dict[str, FaultVerdict]:
+    return {
+        name: FaultVerdict(
+            bool(found.detectable[i]), sorted(names[j] for j in np.flatnonzero(~found.isolable[i]) if j != i)
+        )
+        for i, name in enumerate(names)
+    }
 
 
 def known_value(name: str) -> Expr:
@@ -70,4 +116,4 @@ def diagnosis_structure(problem: Problem) -> DiagnosisStructure:
             name = fault.symbol.data[0]
             unknowns.append(model.variables[name])
             add(fault.name, fault.symbol, known_value(name), f"{name} has its value")
-    return DiagnosisStructure(Incidence(equations, unknowns), faults)
+    return DiagnosisStructure(Incidence(equations, unknowns), faults, tuple(s.name for s in problem.sensors))

@@ -67,3 +67,17 @@ def reached_from_unmatched(pattern: Pattern, column_of: Indices) -> Mask:
         True
     )
     return reached[:rows]
+
+
+def over_determined(pattern: Pattern, usable: Mask) -> Mask:
+    """The over-determined part of the usable rows."""
+    part = pattern[np.flatnonzero(usable)]
+    rows = np.zeros(len(usable), np.bool_)
+    rows[usable] = reached_from_unmatched(part, maximum_matching(part))
+    return rows
+
+
+def under_determined(pattern: Pattern, usable: Mask) -> Mask:
+    """The columns that the usable rows do not determine."""
+    transposed = csr_array(pattern[np.flatnonzero(usable)].T)
+    return reached_from_unmatched(transposed, maximum_matching(transposed))
