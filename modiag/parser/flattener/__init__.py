@@ -1,0 +1,1 @@
+"""The built-in flattener: hierarchical Modelica, within a stated subset, to flat text."""

@@ -1,0 +1,135 @@
+"""The functions, records and enumerations that a flat model needs, under their full names."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from modiag.errors import ModiagError, suggest
+from modiag.parser import syntax as s
+from modiag.parser.flattener import nodes, references, subset
+from modiag.parser.flattener.instances import Class, Component, Instance, Use
+from modiag.parser.flattener.modifiers import NONE
+from modiag.parser.flattener.sections import Sections
+
+if TYPE_CHECKING:
+    from modiag.parser.flattener.tree import Tree
+
+_KEPT = frozenset({"input", "output", "constant"})
+
+
+class Definitions:
+    def __init__(self, tree: Tree) -> None:
+        self._tree = tree
+        self.classes = tree.structure.library.classes  # shared, so that they can be evaluated
+        self._inputs: dict[str, dict[str, bool]] = {}  # for each input, whether it has a default
+        self._outputs: dict[str, int] = {}
+
+    def name(self, cls: Class) -> str:
+        """The flat name of a class, which is defined in the flat file from now on."""
+        name, definition = cls.flat_name, cls.definition
+        if name not in self.classes:
+            kind = "type" if definition.literals else "function" if definition.kind == "function" else "record"
+            flat = s.Class(cls.at, name, kind, frozenset(), definition.description, literals=definition.literals)
+            self.classes[name] = flat
+            if not definition.literals:
+                self._define(cls, flat)
+        return name
+
+    def inputs(self, cls: Class) -> list[str]:
+        return list(self._inputs[self.name(cls)])
+
+    def call(self, cls: Class, arguments: s.Arguments, at: int) -> s.Node:
+        place, definition = self._tree.place, cls.definition
+        if enumeration := references.enumeration_of(cls):
+            return s.Call(at, self.name(enumeration), arguments)
+        if definition.kind not in ("function", "record") or "partial" in definition.prefixes:
+            what = "partial" if definition.kind == "function" else f"a {definition.kind}"
+            raise ModiagError(f"{cls.name} is {what}, and cannot be called", "Check the name.", place(at))
+        name = self.name(cls)
+        inputs, count = list(self._inputs[name]), len(arguments.positional)
+        if count > len(inputs):
+            cause = f"{cls.name} takes {len(inputs)} arguments, not {count}"
+            raise ModiagError(cause, "Check the call.", place(at))
+        for key in arguments.named:
+            if key not in inputs[count:]:
+                remedy = suggest(key, inputs[count:], "Check the call.")
+                raise ModiagError(f"{cls.name} has no free input {key}", remedy, place(at))
+        for key in inputs[count:]:
+            if key not in arguments.named and not self._inputs[name][key]:
+                raise ModiagError(f"{cls.name} needs its input {key}", "Check the call.", place(at))
+        return s.Call(at, name, arguments)
+
+    def first_output(self, node: s.Node) -> s.Node:
+        """In flat text a subscript on a call with several outputs picks one of them."""
+        if isinstance(node, s.Call) and self._outputs.get(node.function, 0) > 1:
+            return s.Access(node.at, node, ((1,),))
+        return node
+
+    def field_given(self, node: s.Node, field: str) -> s.Node | None:
+        """The argument for a field, if `node` constructs a record with one."""
+        if not isinstance(node, s.Call) or node.function not in self._inputs:
+            return None
+        if self.classes[node.function].kind != "record":
+            return None
+        given = dict(zip(self._inputs[node.function], node.arguments.positional, strict=False))
+        return given.get(field) or node.arguments.named.get(field)
+
+    def _define(self, cls: Class, flat: s.Class) -> None:
+        tree, is_record = self._tree, flat.kind == "record"
+        instance = Instance(cls, Use.LOCAL, (), cls.flat_name).expand(NONE)
+        inputs = self._inputs[flat.name] = {}
+        for component in instance.components:
+            declared = tree.declared(component)
+            modifier = declared.modifier
+            is_set = modifier.binding and (modifier.final or "constant" in declared.prefixes)
+            if not is_set if is_record else "input" in declared.prefixes:
+                inputs[component.name] = bool(modifier.binding or (declared.has_parts and is_record))
+        self._outputs[flat.name] = sum("output" in tree.declared(c).prefixes for c in instance.components)
+        if is_record:
+            self._outputs[flat.name] = 1
+        flat.components = [self._member(component) for component in instance.components]
+        for scope in instance.scopes:
+            definition = scope.cls.definition
+            if definition.external:
+                own = definition.external.name or definition.name
+                flat.external = s.External(scope.base + definition.external.at, own)
+            for section in definition.sections:
+                if is_record or not section.is_algorithm or section.is_initial or flat.sections:
+                    allowed = "no equations" if is_record else "one algorithm and no equations"
+                    raise ModiagError(f"a {flat.kind} can have {allowed}", "Check its sections.", cls.place)
+                flat.sections.append(Sections(tree, scope).translated(section))
+
+    def _member(self, component: Component) -> s.Component:
+        tree = self._tree
+        declared, declaration = tree.declared(component), component.declaration
+        if declaration.condition or declaration.prefixes & {"inner", "outer"}:
+            construct = "conditional, `inner` or `outer` variables in functions and their records"
+            raise subset.refusal(construct, component.place)
+        modifier = declared.modifier
+        modification = s.Modification(value=modifier.binding and tree.bindings.node(modifier.binding))
+        if declared.has_parts and not modifier.binding:
+            modification.entries = self._field_values(component)
+        return s.Component(
+            nodes.name_of((component.name,), component.at),
+            self.name(declared.cls) if declared.cls else declared.predefined,
+            tree.bindings.dimensions(component),
+            (declared.prefixes & _KEPT) | ({"final"} if modifier.final else set()),
+            modification,
+            declaration.description,
+            is_protected=component.is_protected,
+        )
+
+    def _field_values(self, component: Component) -> dict[str, s.Modification]:
+        """What the modifiers of a record in a function say about its fields."""
+        tree, values = self._tree, {}
+        declared = tree.declared(component)
+        assert declared.cls is not None
+        for name, entry in declared.modifier.entries.items():
+            field = declared.cls.opened().member(name, tree.place, entry.at)
+            is_nested = not isinstance(field, Component) or (entry.entries and tree.declared(field).has_parts)
+            if is_nested or (entry.binding and declared.dimensions):
+                construct = "nested or array modifiers on a record in a function, or in a record that one takes"
+                raise subset.refusal(construct, tree.place(entry.at))
+            if entry.binding:
+                values[name] = s.Modification(value=tree.bindings.node(entry.binding))
+        return values

@@ -1,0 +1,175 @@
+"""Modelica's files and package folders: which class is stored where (chapter 13 of the specification)."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from modiag import bundled
+from modiag.errors import ModiagError, Place
+from modiag.files import read_text
+from modiag.model.source import JoinedSource, Source
+from modiag.parser import syntax as s
+from modiag.parser.reader import parse
+
+PACKAGE_FILE = "package.mo"
+_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_WITHIN = re.compile(r"(?:\s|//[^\n]*|/\*.*?\*/)*+within\s+([\w.]+)\s*;", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A parsed class. Its offsets count from `base` in the joined source."""
+
+    definition: s.Class
+    base: int
+    folder: Path | None = None  # where more of a package's classes are
+
+
+def file_of(path: Path) -> Path:
+    return path / PACKAGE_FILE if path.is_dir() else path
+
+
+def stored_in(folder: Path) -> dict[str, Path]:
+    """The files of the classes in a folder, in the order of its package.order."""
+    try:
+        entries = sorted(folder.iterdir())
+        files = {entry.stem: entry for entry in entries if entry.suffix == ".mo" and entry.is_file()}
+        files.pop("package", None)
+        files |= {e.name: e / PACKAGE_FILE for e in entries if (e / PACKAGE_FILE).is_file()}
+    except OSError as error:
+        cause = f"cannot read it: {error.strerror}"
+        raise ModiagError(cause, "Name a readable folder.", Place(str(folder))) from None
+    order = folder / "package.order"
+    listed = read_text(order).split() if order.is_file() else []
+    return {name: files[name] for name in (*listed, *files) if name in files}
+
+
+def _outermost(file: Path) -> tuple[Path, str]:
+    """The file that loads the library which `file` is a part of, and the package that it is in."""
+    within = _WITHIN.match(read_text(file))
+    if not within:
+        return file, ""
+    depth = within[1].count(".") + (file.name == PACKAGE_FILE)
+    folders = file.resolve().parents
+    if depth < len(folders) and (folders[depth] / PACKAGE_FILE).is_file():
+        return folders[depth] / PACKAGE_FILE, within[1]
+    cause = f"this file is a part of {within[1]}, but is not in the folder of that package"
+    raise ModiagError(cause, "Move it there, or remove its `within` line.", Place(str(file), 1, 1))
+
+
+class Libraries:
+    """The top-level classes, found by name and parsed only when they are asked for.
+
+    `roots` are the files that are loaded in any case; `folders` are searched for the rest.
+    """
+
+    def __init__(self, sources: Sequence[Path], libraries: Sequence[Path] = ()) -> None:
+        self.source = JoinedSource("", "")
+        self.roots: list[Path] = []
+        self.folders: list[Path] = []
+        self._named: list[tuple[Path, str]] = []
+        self._parsed: dict[Path, list[Stored]] = {}
+        self._top: dict[str, Stored] | None = None
+        for position, path in enumerate((*sources, *libraries)):
+            if path.is_dir() and not (path / PACKAGE_FILE).is_file():
+                self.folders.append(path)
+                continue
+            root, within = _outermost(file_of(path))
+            if not any(root.samefile(other) for other in self.roots):
+                self.roots.append(root)
+            if position < len(sources):
+                self._named.append((file_of(path), within))
+        self._source_folders = [path for path in sources if path in self.folders]
+        listed = os.environ.get("MODELICAPATH", "").split(os.pathsep)
+        self.folders += [Path(entry) for entry in listed if entry and Path(entry).is_dir()]
+        self.folders.append(bundled.modelica_folder())
+
+    def classes_in(self, file: Path, parsed: tuple[Source, list[s.Class]] | None = None) -> list[Stored]:
+        key = file.resolve()
+        if key not in self._parsed:
+            source = parsed[0] if parsed else Source(str(file), read_text(file))
+            classes = parsed[1] if parsed else parse(source)
+            base, folder = self.source.add(source), file.parent if file.name == PACKAGE_FILE else None
+            self._parsed[key] = [Stored(definition, base, folder) for definition in classes]
+        return self._parsed[key]
+
+    def member(self, file: Path, package: str, name: str) -> Stored:
+        """The one class in a file of a package folder."""
+        classes = self.classes_in(file)
+        if [stored.definition.name for stored in classes] != [name]:
+            cause = f"this file must hold the class {name} and no other"
+            raise ModiagError(cause, "Name the file after its class.", Place(str(file), 1, 1))
+        if (within := classes[0].definition.within) != package:
+            cause = f"this file is in {package or 'no package'}, but says it is in {within or 'none'}"
+            remedy = f"Start it with `{f'within {package}'.strip()};`."
+            raise ModiagError(cause, remedy, Place(str(file), 1, 1))
+        return classes[0]
+
+    def loaded(self) -> dict[str, Stored]:
+        """The classes at the top of the roots."""
+        if self._top is None:
+            found: dict[str, Stored] = {}
+            for stored in (stored for root in self.roots for stored in self.classes_in(root)):
+                first = found.setdefault(stored.definition.name, stored)
+                if first is not stored:
+                    cause = f"{stored.definition.name} is also defined at {self._place(first)}"
+                    raise ModiagError(cause, "Keep one of the two.", self._place(stored))
+            self._top = found
+        return self._top
+
+    def find(self, name: str) -> Stored | None:
+        if name in self.loaded():
+            return self.loaded()[name]
+        file = self.locate(name)
+        return self.member(file, "", name) if file else None
+
+    def locate(self, name: str) -> Path | None:
+        """The file of a library in the folders. Its name may carry a version: the newest is taken."""
+        for folder in self.folders if _NAME.fullmatch(name) else ():
+            files = stored_in(folder) if folder.is_dir() else {}
+            versions = [key for key in files if key.startswith(name + " ")]
+            if name in files or versions:
+                return files[name if name in files else max(versions, key=_version)]
+        return None
+
+    def named_classes(self) -> Iterator[tuple[str, Stored]]:
+        """Every class in the sources that the user named, by its full name, down to the models."""
+        loose = [(file, "") for folder in self._source_folders for file in stored_in(folder).values()]
+        for file, within in (*self._named, *loose):
+            for stored in self.classes_in(file):
+                yield from self._below(stored, within)
+
+    def _below(self, stored: Stored, package: str) -> Iterator[tuple[str, Stored]]:
+        name = f"{package}.{stored.definition.name}".lstrip(".")
+        yield name, stored
+        if stored.definition.kind == "package":
+            for inner in self.members(stored, name):
+                yield from self._below(inner, name)
+
+    def members(self, stored: Stored, name: str, only: str = "") -> Iterator[Stored]:
+        for inner in stored.definition.classes:
+            if only in ("", inner.name):
+                yield Stored(inner, stored.base)
+        for key, file in stored_in(stored.folder).items() if stored.folder else ():
+            if only in ("", key) and _NAME.fullmatch(key):
+                yield self.member(file, name, key)
+
+    def written(self, name: str) -> Stored | None:
+        """The class that is written under a full name. One that is only inherited there is not found."""
+        package, *inner = name.split(".")
+        stored = self.find(package)
+        for piece in inner:
+            stored = stored and next(self.members(stored, package, piece), None)
+            package += f".{piece}"
+        return stored
+
+    def _place(self, stored: Stored) -> Place:
+        return self.source.place(stored.base + stored.definition.at)
+
+
+def _version(key: str) -> list[int]:
+    return [int(number[:9]) for number in re.findall(r"[0-9]+", key.partition(" ")[2])]
