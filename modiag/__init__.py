@@ -1,0 +1,55 @@
+"""Model-based diagnosis from Modelica. `__all__` is the public interface; the submodules are not."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from modiag.api.analyze import analyze
+    from modiag.api.convert import convert
+    from modiag.api.init_study import init_study
+    from modiag.api.plant import Plant, load
+    from modiag.api.simulate import simulate
+    from modiag.errors import ModiagError, ModiagWarning
+    from modiag.report.analysis import Analysis
+    from modiag.report.simulation import Simulation
+
+__all__ = [
+    "Analysis",
+    "ModiagError",
+    "ModiagWarning",
+    "Plant",
+    "Simulation",
+    "analyze",
+    "convert",
+    "init_study",
+    "load",
+    "simulate",
+]
+
+# Each name is imported when it is first used, so that a command pays only for what it needs.
+_HOMES = {
+    "Analysis": "report.analysis",
+    "ModiagError": "errors",
+    "ModiagWarning": "errors",
+    "Plant": "api.plant",
+    "Simulation": "report.simulation",
+    "analyze": "api.analyze",
+    "convert": "api.convert",
+    "init_study": "api.init_study",
+    "load": "api.plant",
+    "simulate": "api.simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("modiag")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'modiag' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"modiag.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -67,7 +67,11 @@ class Emitter:
         return self._names[key]
 
     def _define(self, name: str, parameters: Sequence[str], body: Body, heading: str = "") -> None:
-        lines = [*([comment(heading)] if heading else []), "@compiled", f"def {name}({', '.join(parameters)}):"]
+        lines = [
+            *([comment(heading)] if heading else []),
+            "@compiled",
+            f"def {name}({', '.join(parameters)}):",
+        ]
         self._chunks.append("\n".join([*lines, *body.lines]))
 
     def constants(self, values: Sequence[float]) -> str:
@@ -80,22 +84,32 @@ class Emitter:
     def call(self, callee: object, args: Sequence[str]) -> str:
         if isinstance(callee, Table):
             if callee not in self._names:
-                arrays = [self.constants(part.ravel().tolist()) for part in (*callee.knots, callee.coefficients)]
+                arrays = [
+                    self.constants(part.ravel().tolist()) for part in (*callee.knots, callee.coefficients)
+                ]
                 self._names[callee] = ", ".join([*arrays, *map(str, callee.coefficients.shape[len(args) :])])
             return f"{'curve' if len(args) == 1 else 'surface'}({self._names[callee]}, {', '.join(args)})"
         if isinstance(callee, LinearSystem):
             places = as_list(str(row * callee.size + column) for row, column in callee.pattern)
-            name = self._name(callee, "PLACES", lambda name: self._chunks.append(f"{name} = np.array({places})"))
-            return f"solve_linear({callee.size}, {name}, {as_tuple(args)})" + ("[0]" if callee.size == 1 else "")
+            name = self._name(
+                callee, "PLACES", lambda name: self._chunks.append(f"{name} = np.array({places})")
+            )
+            return f"solve_linear({callee.size}, {name}, {as_tuple(args)})" + (
+                "[0]" if callee.size == 1 else ""
+            )
         if isinstance(callee, Loop):
             name = self._name(callee, "loop", lambda name: self._loop(name, callee))
         else:
             assert isinstance(callee, Function)
             parts = callee.parameters, callee.results, callee.name
-            name = self._name(callee, identifier(callee.name)[-30:].strip("_"), lambda name: self._function(name, *parts))
+            name = self._name(
+                callee, identifier(callee.name)[-30:].strip("_"), lambda name: self._function(name, *parts)
+            )
         return f"{name}({', '.join(args)})"
 
-    def _function(self, name: str, parameters: Sequence[Expr], results: Sequence[Expr], heading: str = "") -> None:
+    def _function(
+        self, name: str, parameters: Sequence[Expr], results: Sequence[Expr], heading: str = ""
+    ) -> None:
         body = Body(self, results)
         arguments = [body.names[symbol] for symbol in parameters]
         body.add(f"return {', '.join(body.compute(results))}")
@@ -135,7 +149,10 @@ class Emitter:
         kept, needed = needed_steps(steps, [*writes.values(), result])
         hoisted = {step: _Hoisted(step) for step in kept if isinstance(step, Iteration)}
         roots = [step.value for step in kept if isinstance(step, Assignment)]
-        body = Body(self, [*roots, *(arg for part in hoisted.values() for arg in part.given), *writes.values(), result])
+        body = Body(
+            self,
+            [*roots, *(arg for part in hoisted.values() for arg in part.given), *writes.values(), result],
+        )
         for symbol, text in reads.items():
             if symbol in needed:
                 body.add(f"{body.names[symbol]} = float({text})")

@@ -80,7 +80,9 @@ def exported_source(
 ) -> str:
     lines = [comment(title), ""]
     for label, entries in names.items():
-        items = [f"    {entry.name!r},{'  ' + comment(entry.about) if entry.about else ''}" for entry in entries]
+        items = [
+            f"    {entry.name!r},{'  ' + comment(entry.about) if entry.about else ''}" for entry in entries
+        ]
         lines += [f"{label} = [", *items, "]"] if items else [f"{label} = []"]
     for label, constant in constants.items():
         lines += ["", comment(constant.about)] if constant.about else []
@@ -90,7 +92,8 @@ def exported_source(
     equations = equations_source(ode)
     functions = _FUNCTIONS.format(singular=singular_status) + (_OBSERVER if with_observer else "")
     docstring = _DOCSTRING.format(
-        and_observer=" and its observer" if with_observer else "", observer=_OBSERVER_NAMES if with_observer else ""
+        and_observer=" and its observer" if with_observer else "",
+        observer=_OBSERVER_NAMES if with_observer else "",
     )
     return assemble(
         "\n\n".join([heading("the model"), equations, assertions, functions]),

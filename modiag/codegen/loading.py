@@ -67,7 +67,9 @@ class Workshop:
         procedure: Callable[..., float] = self._namespace.pop(name)
         return procedure
 
-    def procedure(self, known: Sequence[Expr], steps: Sequence[Step], results: Sequence[Expr]) -> Callable[..., float]:
+    def procedure(
+        self, known: Sequence[Expr], steps: Sequence[Step], results: Sequence[Expr]
+    ) -> Callable[..., float]:
         """Define `(p, w, y)`, which stores the results in y. It raises where they have no value."""
         reads: Mapping[Expr, str] = {symbol: f"p[{k}]" for k, symbol in enumerate(known)}
         writes = {f"y[{k}]": result for k, result in enumerate(results)}

@@ -52,15 +52,28 @@ def heading(title: str) -> str:
     return f"# {'=' * 20} {title} {'=' * (86 - len(title))}"
 
 
-def assemble(body: str, *, numba: bool, runtime: Sequence[str] = (), docstring: str = "", preamble: str = "") -> str:
+def assemble(
+    body: str, *, numba: bool, runtime: Sequence[str] = (), docstring: str = "", preamble: str = ""
+) -> str:
     """A whole module: the files of `modiag.runtime` that all need, those in `runtime`, and `body`."""
     parts = [_runtime_file(name) for name in (*RUNTIME, *runtime)]
     build = hashlib.sha256("".join([body, *(code for _, code in parts)]).encode()).hexdigest()[:12]
     carried = "\n\n\n".join(code for _, code in parts)
-    carried = carried.replace('WANT_NUMBA = False\nBUILD = ""\n', f'WANT_NUMBA = {numba}\nBUILD = "{build}"\n', 1)
+    carried = carried.replace(
+        'WANT_NUMBA = False\nBUILD = ""\n', f'WANT_NUMBA = {numba}\nBUILD = "{build}"\n', 1
+    )
     imports = _merged(statement for statements, _ in parts for statement in statements)
     head = [f'"""{docstring}"""'] if docstring else []
-    return "\n\n".join([*head, "from __future__ import annotations", imports, *filter(None, [preamble]), carried, "\n" + body])
+    return "\n\n".join(
+        [
+            *head,
+            "from __future__ import annotations",
+            imports,
+            *filter(None, [preamble]),
+            carried,
+            "\n" + body,
+        ]
+    )
 
 
 def _merged(statements: Iterable[ast.Import | ast.ImportFrom]) -> str:

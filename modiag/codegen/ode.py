@@ -38,7 +38,11 @@ class StateSpace:
     """A reduced model under one choice of states. `slow` symbols are further states that stand still."""
 
     def __init__(
-        self, reduced: ReducedModel, selection: Selection, slow: Sequence[Expr] = (), extra: Sequence[Equation] = ()
+        self,
+        reduced: ReducedModel,
+        selection: Selection,
+        slow: Sequence[Expr] = (),
+        extra: Sequence[Equation] = (),
     ) -> None:
         """`extra` equations determine the symbols in them that the model does not have."""
         self.reduced, self.selection = reduced, selection
@@ -46,12 +50,16 @@ class StateSpace:
         self.rates |= dict.fromkeys(slow, ZERO)
         unknowns = [symbol for symbol in reduced.unknowns if symbol not in self.rates]
         known = reduced.model.variables
-        own = [s for s in symbols(*(e.residual for e in extra)) if s.data[0] not in known and s is not ex.TIME]
+        own = [
+            s for s in symbols(*(e.residual for e in extra)) if s.data[0] not in known and s is not ex.TIME
+        ]
         equations = [replace(e, blended=None) if e.blended else e for e in (*reduced.equations, *extra)]
         self.blocks = sort_equations(equations, [*unknowns, *own])
         if any(ex.INITIAL in block.needs for block in self.blocks):
             running = Substitution({ex.INITIAL: ex.FALSE})
-            self.blocks = sort_equations([equation.mapped(running) for equation in equations], [*unknowns, *own])
+            self.blocks = sort_equations(
+                [equation.mapped(running) for equation in equations], [*unknowns, *own]
+            )
 
     def influences(self, outputs: Iterable[Expr]) -> set[Expr]:
         return influences(self.blocks, self.rates, outputs, self.reduced.model.resets)
@@ -65,14 +73,18 @@ class StateSpace:
         """Those of the expressions that can be evaluated from the known symbols."""
         available = {*known, ex.TIME}
         for block in self.blocks if candidates else ():
-            if available.issuperset(block.needs) and not find_obstacle(*(e.residual for e in block.equations)):
+            if available.issuperset(block.needs) and not find_obstacle(
+                *(e.residual for e in block.equations)
+            ):
                 available.update(block.unknowns)
         return [expr for expr in candidates if available.issuperset(symbols(expr))]
 
     def refuse_obstacles(self, needed: set[Expr], given: Iterable[Expr]) -> None:
         """Raise unless the needed symbols follow from the states and those that are given."""
         model = self.reduced.model
-        residuals = [e.residual for block in self.blocks if block.unknowns[0] in needed for e in block.equations]
+        residuals = [
+            e.residual for block in self.blocks if block.unknowns[0] in needed for e in block.equations
+        ]
         causes = [reset.cause for reset in model.resets if not needed.isdisjoint(symbols(reset.state))]
         if obstacle := find_obstacle(*causes[::-1], *residuals[::-1]):
             raise obstacle.refusal()
@@ -127,7 +139,9 @@ def _only_warns(check: Expr, messages: Sequence[Message]) -> bool:
 
 def refuse_valueless(reduced: ReducedModel, needed: Iterable[Expr]) -> None:
     variables = reduced.model.variables
-    found = {s.data[0] for s in needed if s.data[0] in variables and variables[s.data[0]].role is Role.PARAMETER}
+    found = {
+        s.data[0] for s in needed if s.data[0] in variables and variables[s.data[0]].role is Role.PARAMETER
+    }
     missing = [variable for name, variable in variables.items() if name in found]
     if missing:
         if obstacle := find_obstacle(*(variable.value for variable in missing if variable.value)):

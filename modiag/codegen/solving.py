@@ -48,7 +48,9 @@ def solve_blocks(blocks: Iterable[Block], variables: Mapping[str, Variable]) -> 
     return steps
 
 
-def solve_block(equations: Sequence[Equation], unknowns: Sequence[Expr], variables: Mapping[str, Variable]) -> list[Step]:
+def solve_block(
+    equations: Sequence[Equation], unknowns: Sequence[Expr], variables: Mapping[str, Variable]
+) -> list[Step]:
     if len(equations) == 1 and (value := _explicit(equations[0], unknowns[0])):
         return [Assignment(unknowns[0], value, equations[0])]
     equations = with_trickle(equations, unknowns)
@@ -88,7 +90,10 @@ def _linear_solution(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> lis
     if len(rest) == 2:
         (a, b), (c, d) = matrix
         determinant = a * d - b * c
-        return [_quotient(rest[0] * d - b * rest[1], determinant), _quotient(a * rest[1] - c * rest[0], determinant)]
+        return [
+            _quotient(rest[0] * d - b * rest[1], determinant),
+            _quotient(a * rest[1] - c * rest[0], determinant),
+        ]
     return solve_linear(matrix, rest)
 
 

@@ -72,7 +72,9 @@ class Body:
 
 
 class _Group:
-    def __init__(self, body: Body, roots: Sequence[Expr], scope: Scope, named: dict[Expr, str] | None = None) -> None:
+    def __init__(
+        self, body: Body, roots: Sequence[Expr], scope: Scope, named: dict[Expr, str] | None = None
+    ) -> None:
         self._body = body
         self._named = named or {}
         self._anchors: list[Expr] = []
@@ -125,9 +127,15 @@ class _Group:
             elif depth > top and (depth > _DEEPEST_INDENT or self._copies[expr] > _MOST_COPIES):
                 parameters = symbols(expr)
                 arguments = ", ".join(self._body.names[symbol] for symbol in parameters)
-                self._define(expr, f"{self._body.definitions.outline(expr, parameters)}({arguments})", scope, depth)
+                self._define(
+                    expr, f"{self._body.definitions.outline(expr, parameters)}({arguments})", scope, depth
+                )
             else:
-                alike = [e for e in by_condition[expr.args[0]][:200] if e is not expr and self._pending([e], scope) == [e]]
+                alike = [
+                    e
+                    for e in by_condition[expr.args[0]][:200]
+                    if e is not expr and self._pending([e], scope) == [e]
+                ]
                 self._branch([expr, *alike], scope, depth, top)
 
     def _define(self, expr: Expr, text: str, scope: Scope, depth: int) -> None:
@@ -188,7 +196,10 @@ class _Group:
                 return f"{self.text(args[0], scope, _PRODUCT)} // 1.0", _PRODUCT
             case "select":
                 test = self._test(args[0], scope)[0]
-                return f"{self.text(args[1], scope, _OR)} if {test} else {self.text(args[2], scope)}", _CONDITIONAL
+                return (
+                    f"{self.text(args[1], scope, _OR)} if {test} else {self.text(args[2], scope)}",
+                    _CONDITIONAL,
+                )
             case "call":
                 return self._body.definitions.call(expr.data, [self.text(arg, scope) for arg in args]), _ATOM
             case "result":

@@ -56,7 +56,9 @@ def tear(residuals: Sequence[Expr], unknowns: Sequence[Expr], merit: Callable[[E
 
 
 class _Tearer:
-    def __init__(self, residuals: Sequence[Expr], unknowns: Sequence[Expr], merit: Callable[[Expr], int]) -> None:
+    def __init__(
+        self, residuals: Sequence[Expr], unknowns: Sequence[Expr], merit: Callable[[Expr], int]
+    ) -> None:
         self._merit = merit
         self._rows_of: dict[Expr, list[int]] = {symbol: [] for symbol in unknowns}
         self._open = [{s: None for s in symbols(residual) if s in self._rows_of} for residual in residuals]
@@ -83,12 +85,18 @@ class _Tearer:
 
     def _candidates(self) -> list[Expr]:
         rows = sorted(
-            (held for held, own in zip(self._open, self._coefficients, strict=True) if len(held) > 1 and own.keys() & held),
+            (
+                held
+                for held, own in zip(self._open, self._coefficients, strict=True)
+                if len(held) > 1 and own.keys() & held
+            ),
             key=len,
         )
         found = dict.fromkeys(symbol for held in rows[: 4 * _CANDIDATES] for symbol in held)
         names = list(found) or [symbol for symbol in self._rows_of if symbol not in self._probe]
-        return sorted(names, key=lambda symbol: (-self._merit(symbol), -len(self._rows_of[symbol])))[:_CANDIDATES]
+        return sorted(names, key=lambda symbol: (-self._merit(symbol), -len(self._rows_of[symbol])))[
+            :_CANDIDATES
+        ]
 
     def _worth(self, symbol: Expr) -> tuple[int, int, int]:
         known, seen = [symbol], {symbol}

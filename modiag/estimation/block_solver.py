@@ -31,7 +31,9 @@ def nominal_of(symbol: Expr, variables: Mapping[str, Variable]) -> float:
     return (variable and variable.nominal) or 1.0
 
 
-def workspace(steps: Sequence[Step], values: Mapping[Expr, float], variables: Mapping[str, Variable]) -> Floats:
+def workspace(
+    steps: Sequence[Step], values: Mapping[Expr, float], variables: Mapping[str, Variable]
+) -> Floats:
     """The array in which the iterations among the steps start from these values."""
     parts: list[float] = []
     for step in steps:
@@ -44,7 +46,9 @@ def workspace(steps: Sequence[Step], values: Mapping[Expr, float], variables: Ma
 class BlockSolver:
     """Adds the solution of each block to `values`."""
 
-    def __init__(self, variables: Mapping[str, Variable], values: Values, workshop: Workshop, when: str) -> None:
+    def __init__(
+        self, variables: Mapping[str, Variable], values: Values, workshop: Workshop, when: str
+    ) -> None:
         self._variables, self._workshop, self._when = variables, workshop, when
         self.values = values
 
@@ -140,7 +144,9 @@ class BlockSolver:
 
     def _homotopy(self, block: Block, guess: Values) -> Iterator[Values | None]:
         """Solve the simplified equations, and follow their solution to the actual ones."""
-        blended = [Equation(e.blended, ex.ZERO, e.origin, e.note) if e.blended else e for e in block.equations]
+        blended = [
+            Equation(e.blended, ex.ZERO, e.origin, e.note) if e.blended else e for e in block.equations
+        ]
         simplify = Substitution({ex.HOMOTOPY: ex.ZERO})
         solver = BlockSolver(self._variables, dict(self.values), self._workshop, self._when)
         try:
@@ -160,7 +166,11 @@ class BlockSolver:
 
         known = [symbol for symbol in block.needs if symbol is not ex.HOMOTOPY]
         column = {symbol: k for k, symbol in enumerate(block.unknowns)}
-        entries = [(i, column[s], x) for i, row in enumerate(gradients(whole.residuals, column)) for s, x in row.items()]
+        entries = [
+            (i, column[s], x)
+            for i, row in enumerate(gradients(whole.residuals, column))
+            for s, x in row.items()
+        ]
         given, size = [self.values[symbol] for symbol in known], len(column)
 
         def evaluator(results: Sequence[Expr]) -> Callable[[Floats], Floats]:
@@ -180,7 +190,9 @@ class BlockSolver:
 
         def jacobian(z: Floats) -> Floats:
             matrix = np.zeros((size, size))
-            matrix[[entry[0] for entry in entries], [entry[1] for entry in entries]] = np.nan_to_num(slopes(z))
+            matrix[[entry[0] for entry in entries], [entry[1] for entry in entries]] = np.nan_to_num(
+                slopes(z)
+            )
             return matrix
 
         z = np.array([guess[symbol] for symbol in column])

@@ -12,10 +12,11 @@ import scipy.linalg
 
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.estimation.block_solver import Values
-from modiag.estimation.dynamics import Dynamics, state_name
+from modiag.estimation.dynamics import Dynamics
 from modiag.estimation.hidden_modes import HiddenMode, hidden_modes
 from modiag.estimation.initialization import report
 from modiag.estimation.linearization import Linearization, Linearizer
+from modiag.estimation.reduction import state_name
 from modiag.estimation.steady_state import steady_state
 from modiag.model.evaluation import evaluate
 from modiag.model.problem import Noise
@@ -39,7 +40,9 @@ class OperatingPoint:
     linear: Linearization
 
 
-def operating_point(dynamics: Dynamics, u: Floats | None = None, p: Floats | None = None, near: Floats | None = None) -> OperatingPoint:
+def operating_point(
+    dynamics: Dynamics, u: Floats | None = None, p: Floats | None = None, near: Floats | None = None
+) -> OperatingPoint:
     """Raises where the model has no value or one of its assertions fails."""
     u, p = dynamics.u0 if u is None else u, dynamics.p0 if p is None else p
     start = dynamics.x0 if near is None else near
@@ -53,7 +56,9 @@ def operating_point(dynamics: Dynamics, u: Floats | None = None, p: Floats | Non
     return OperatingPoint(x, u, p, y, steady is not None, values, dynamics.sizes(x, dynamics.x0), linear)
 
 
-def modes_hidden_at(dynamics: Dynamics, point: OperatingPoint, sensors: list[int] | None = None) -> list[HiddenMode]:
+def modes_hidden_at(
+    dynamics: Dynamics, point: OperatingPoint, sensors: list[int] | None = None
+) -> list[HiddenMode]:
     """What these sensors, or all, cannot see."""
     c = point.linear.C if sensors is None else point.linear.C[sensors]
     return hidden_modes(point.linear.A, c, point.scale, dynamics.state_names, dynamics.slow_count)
@@ -112,8 +117,12 @@ class ObserverDesign:
             noise[k] = drifts.get(dynamics.ode.states[k]) or DEFAULT_DRIFT * scale[k]
         for name, sigma in self.problem.state_noise.items():
             if name not in dynamics.state_names:
-                remedy = suggest(name, dynamics.state_names, f"The states are {listing(dynamics.state_names)}.")
-                raise ModiagError(f"[state_noise] names {name}, which is no state of the observer", remedy, self._place)
+                remedy = suggest(
+                    name, dynamics.state_names, f"The states are {listing(dynamics.state_names)}."
+                )
+                raise ModiagError(
+                    f"[state_noise] names {name}, which is no state of the observer", remedy, self._place
+                )
             noise[dynamics.state_names.index(name)] = sigma
         return noise
 
@@ -142,7 +151,9 @@ class ObserverDesign:
         p = _riccati(a, c, q / np.outer(scale, scale)) if len(a) else a
         if p is None:
             cause = "the Riccati equation has no accurate stable solution: the design is barely detectable"
-            raise ModiagError(cause, "Add a sensor, leave out a health parameter, or check the noise levels.", self._place)
+            raise ModiagError(
+                cause, "Add a sensor, leave out a health parameter, or check the noise levels.", self._place
+            )
         return ContinuousDesign(q, r, p * np.outer(scale, scale), scale[:, None] * (p @ c.T) @ whiten)
 
 
@@ -151,7 +162,9 @@ def _sigma(name: str, noise: Noise, value: float, reach: float, nominal: float |
     if not noise.is_relative or abs(value) > 1e-7 * reach:
         return noise.at(value)
     sigma = noise.at(nominal or 1.0)
-    message = f"{name} is zero at the operating point, so a percentage says nothing: sigma = {sigma:g} is taken"
+    message = (
+        f"{name} is zero at the operating point, so a percentage says nothing: sigma = {sigma:g} is taken"
+    )
     warnings.warn(ModiagWarning(message), stacklevel=2)
     return sigma
 
@@ -187,5 +200,7 @@ def _by_sampling(a: Floats, c: Floats, q: Floats) -> Floats:
     """A filter with short samples is close, and doubling finds it where poles lie too near zero for Schur."""
     dt = 0.01 / max(abs(a).sum(axis=1).max(), abs(q).max())
     none, ones = np.zeros((len(a), 0)), np.ones(len(a))
-    plant = NoisyPlant(a, none, c, none[:0].reshape(len(c), 0), np.sqrt(np.diag(q) * dt), none[0], np.full(len(c), dt**-0.5), ones)
+    plant = NoisyPlant(
+        a, none, c, np.zeros((len(c), 0)), np.sqrt(np.diag(q) * dt), none[0], np.full(len(c), dt**-0.5), ones
+    )
     return SampledPlant(plant, dt).filter().covariance

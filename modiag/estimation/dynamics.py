@@ -15,7 +15,7 @@ from modiag.codegen.ode import Ode, StateSpace, first_violated
 from modiag.errors import ModiagError, listing
 from modiag.estimation.block_solver import Values, nominal_of, workspace
 from modiag.estimation.initialization import Initialization
-from modiag.estimation.reduction import Reduction
+from modiag.estimation.reduction import Reduction, state_name
 from modiag.estimation.singularity import is_singular
 from modiag.model import expression as ex
 from modiag.model.dae import Message, Role
@@ -44,13 +44,19 @@ def dynamics_of(
     """
     outputs = [sensor.reading for sensor in problem.sensors] if outputs is None else outputs
     slow = [health.symbol for health in problem.health] if slow is None else slow
-    dynamics = initialized(Reduction(problem, outputs, slow, parameters), all_states=all_states or not outputs)
+    dynamics = initialized(
+        Reduction(problem, outputs, slow, parameters), all_states=all_states or not outputs
+    )
     dynamics.refuse_input_rates()
     return dynamics
 
 
 def initialized(
-    reduction: Reduction, *, all_states: bool, given: Mapping[Expr, float] | None = None, rivals_only: bool = True
+    reduction: Reduction,
+    *,
+    all_states: bool,
+    given: Mapping[Expr, float] | None = None,
+    rivals_only: bool = True,
 ) -> Dynamics:
     """`given` replaces the start time and the values of inputs and their derivatives."""
     problem, workshop = reduction.problem, Workshop()
@@ -68,12 +74,16 @@ def initialized(
     return dynamics
 
 
-def _needed(reduction: Reduction, space: StateSpace, all_states: bool, known: Mapping[Expr, float]) -> set[Expr]:
+def _needed(
+    reduction: Reduction, space: StateSpace, all_states: bool, known: Mapping[Expr, float]
+) -> set[Expr]:
     roots = [*reduction.outputs, *(space.rates if all_states else ())]
     needed = space.influences(roots)
     space.refuse_obstacles(needed, known)
     free = [variable.symbol for variable in reduction.reduced.model.having(Role.FREE_PARAMETER)]
-    checks = space.computable(space.checks, [*(state for state in space.rates if state in needed), *known, *free])
+    checks = space.computable(
+        space.checks, [*(state for state in space.rates if state in needed), *known, *free]
+    )
     return needed | space.influences(checks)
 
 
@@ -119,8 +129,13 @@ class Dynamics:
         self.input_rates = sorted(filter(reduction.is_input_rate, needed), key=lambda symbol: symbol.data)
         free = [variable.symbol for variable in reduction.reduced.model.having(Role.FREE_PARAMETER)]
         inputs = [*reduction.inputs, *self.input_rates]
-        parameters = [*reduction.parameters, *(s for s in (*free, *reduction.slow) if s in values and s not in states)]
-        extra, strains = reduction.constraints.strain(space.selection, _sizes(reduction, values), rivals_only=rivals_only)
+        parameters = [
+            *reduction.parameters,
+            *(s for s in (*free, *reduction.slow) if s in values and s not in states),
+        ]
+        extra, strains = reduction.constraints.strain(
+            space.selection, _sizes(reduction, values), rivals_only=rivals_only
+        )
         self.space = StateSpace(reduction.reduced, space.selection, reduction.slow, extra) if extra else space
         self.strains = self.space.computable(strains, [*states, *inputs, *parameters])
         self.ode = self.space.ode(reduction.outputs, states, inputs, parameters, self.strains)
@@ -158,7 +173,9 @@ class Dynamics:
 
     def module(self, *, numba: bool, runtime: Sequence[str] = (), appendix: str = "") -> ModuleType:
         """The generated module: `evaluate`, `predict`, `step_memory`, further runtime files and source."""
-        return load_module(equations_source(self.guarded_ode) + "\n\n" + appendix, numba=numba, runtime=runtime)
+        return load_module(
+            equations_source(self.guarded_ode) + "\n\n" + appendix, numba=numba, runtime=runtime
+        )
 
     @cached_property
     def guarded_ode(self) -> Ode:
@@ -169,7 +186,9 @@ class Dynamics:
         text = f"the states {listing(self.state_names, 6)} no longer describe the model: it nears a singular position"
         messages = (*self.ode.messages, Message(text, self.reduction.problem.model.origin.place))
         limit, code = ex.constant(_MOST_STRAIN * max(now, 1.0)), ex.constant(len(messages))
-        guards = [ex.select(ex.less(ex.apply("abs", strain), limit), ex.ZERO, code) for strain in self.strains]
+        guards = [
+            ex.select(ex.less(ex.apply("abs", strain), limit), ex.ZERO, code) for strain in self.strains
+        ]
         return replace(self.ode, status=first_violated([*guards, self.ode.status]), messages=messages)
 
     def evaluator(
@@ -203,7 +222,13 @@ class Dynamics:
     @cached_property
     def _everything(self) -> tuple[list[Expr], Callable[..., tuple[Floats, Floats]]]:
         ode = self.ode
-        held = [ex.TIME, *ode.states, *ode.inputs, *ode.parameters, *(s for block in ode.blocks for s in block.unknowns)]
+        held = [
+            ex.TIME,
+            *ode.states,
+            *ode.inputs,
+            *ode.parameters,
+            *(s for block in ode.blocks for s in block.unknowns),
+        ]
         return held, self.evaluator(held)
 
     def values_at(self, t: float, x: Floats, u: Floats, p: Floats) -> Values:
@@ -219,7 +244,9 @@ class Dynamics:
         """The same model under the states that suit this point, from the `known` ones if it is there."""
         space = _suitable_space(self.reduction, values)
         if space.selection not in known:
-            known[space.selection] = Dynamics(self.reduction, space, self.values | values, self.workshop, **self._options)
+            known[space.selection] = Dynamics(
+                self.reduction, space, self.values | values, self.workshop, **self._options
+            )
         known[space.selection].restart_iterations(values)
         return known[space.selection]
 
@@ -227,7 +254,11 @@ class Dynamics:
         values = self.values_at(self.t0, self.x0, self.u0, self.p0)
         for block in self.ode.blocks:
             residuals = [equation.residual for equation in block.equations]
-            if len(residuals) > 1 and None not in affine_forms(residuals, set(block.unknowns)) and is_singular(block, values):
+            if (
+                len(residuals) > 1
+                and None not in affine_forms(residuals, set(block.unknowns))
+                and is_singular(block, values)
+            ):
                 first = block.equations[0]
                 cause = (
                     f"the model is singular: {first.text} and {len(residuals) - 1} more equations "
@@ -240,11 +271,12 @@ class Dynamics:
         if self.input_rates:
             rate = self.input_rates[0]
             block = next((block for block in self.ode.blocks if rate in block.needs), None)
-            place = block.equations[0].origin.place if block else self.reduction.reduced.variable(rate).origin.place
+            place = (
+                block.equations[0].origin.place
+                if block
+                else self.reduction.reduced.variable(rate).origin.place
+            )
             cause = f"the ODE form would need {ex.label(rate)}, the derivative of an input"
-            raise ModiagError(cause, "Pass the input through a first-order lag, or make its rate the input.", place)
-
-
-def state_name(problem: Problem, state: Expr) -> str:
-    """A health parameter goes by the name of its entry."""
-    return next((health.name for health in problem.health if health.symbol is state), ex.label(state))
+            raise ModiagError(
+                cause, "Pass the input through a first-order lag, or make its rate the input.", place
+            )

@@ -28,7 +28,9 @@ class HiddenMode:
         return f"a joint change of {', '.join(parts[:8])}{rest}"
 
 
-def hidden_modes(a: Floats, c: Floats, scale: Floats, names: Sequence[str], slow: int = 0) -> list[HiddenMode]:
+def hidden_modes(
+    a: Floats, c: Floats, scale: Floats, names: Sequence[str], slow: int = 0
+) -> list[HiddenMode]:
     """The last `slow` states stand still. A mode that holds any of them is told by those alone."""
     a, c = a * scale / scale[:, None], c * scale
     c = c / np.where((reach := np.linalg.norm(c, axis=1, keepdims=True)) > 0, reach, 1.0)
@@ -54,7 +56,9 @@ def _suspects(a: Floats, c: Floats) -> list[complex]:
         return []
     poles, vectors = np.linalg.eig(a)
     shown = np.linalg.norm(c @ vectors, axis=0)
-    at_rest = len(a) - np.linalg.matrix_rank(a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), 1e-300), 1e-9)
+    at_rest = len(a) - np.linalg.matrix_rank(
+        a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), 1e-300), 1e-9
+    )
     order = np.argsort(abs(poles))[at_rest:]
     left = [k for k in order if poles[k].imag >= 0 and abs(poles[k]) > 1e-13 * abs(a).max()]
     suspects: list[complex] = [0.0]

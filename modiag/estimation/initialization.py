@@ -52,7 +52,9 @@ class Initialization:
 
         self._surplus = [equation for equation in conditions if not accepts(equation)]
         self._conditions = set(conditions)
-        self._guessed = [symbol for symbol, start in self._starts() if accepts(start) and symbol in self._free]
+        self._guessed = [
+            symbol for symbol, start in self._starts() if accepts(start) and symbol in self._free
+        ]
         self._blocks = sort_equations(equations, unknowns)
 
     def _starts(self) -> Iterator[tuple[Expr, Equation]]:
@@ -85,7 +87,9 @@ class Initialization:
         conditions = [equation for equation in block.equations if equation in self._conditions]
         if conditions and len(block.equations) > 1 and is_singular(block, values):
             where = f"line {conditions[0].origin.line}: {conditions[0].text}"
-            _warn(f"the initial equations have many solutions, and one near the start values is taken ({where})")
+            _warn(
+                f"the initial equations have many solutions, and one near the start values is taken ({where})"
+            )
 
     def _verify(self, solver: BlockSolver, solved: set[Expr]) -> None:
         """Check the initial equations that were not needed to find the values, and the assertions."""
@@ -100,7 +104,9 @@ class Initialization:
                 left, right = evaluate([equation.lhs, equation.rhs], values)
             except (KeyError, ModiagError, *EVALUATION_ERRORS):
                 continue  # it is about a part of the model that nothing asks for
-            size = max([abs(left), abs(right), *(1e-2 * nominal_of(symbol, model.variables) for symbol in held)])
+            size = max(
+                [abs(left), abs(right), *(1e-2 * nominal_of(symbol, model.variables) for symbol in held)]
+            )
             if abs(left - right) > 1e-5 * size:
                 cause = f"the initial conditions contradict each other: {equation.text} gives {left:g} = {right:g}"
                 remedy = "Remove a `fixed = true` or an initial equation."

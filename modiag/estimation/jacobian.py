@@ -60,7 +60,9 @@ class GroupedDifferences:
         rows, columns, slopes = map(np.concatenate, zip(*self._entries(rates, x, floor), strict=True))
         return csc_array((slopes, (rows, columns)), shape=(self._size, self._size))
 
-    def _entries(self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats) -> list[tuple[Any, Any, Floats]]:
+    def _entries(
+        self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats
+    ) -> list[tuple[Any, Any, Floats]]:
         here, entries = rates(x), []
         for moved, rows, columns in self._groups:
             for direction in (3e-8, -3e-8):

@@ -38,7 +38,11 @@ class Linearizer:
         blocks, _ = needed_blocks(ode.blocks, symbols(*ode.rates, *ode.outputs))
         unknowns = [symbol for block in blocks for symbol in block.unknowns]
         column = {s: k for k, s in enumerate([*unknowns, *ode.states, *ode.inputs, *ode.parameters])}
-        rows = [*(equation.residual for block in blocks for equation in block.equations), *ode.rates, *ode.outputs]
+        rows = [
+            *(equation.residual for block in blocks for equation in block.equations),
+            *ode.rates,
+            *ode.outputs,
+        ]
         entries = [(i, column[s], x) for i, row in enumerate(gradients(rows, column)) for s, x in row.items()]
         self._places = tuple(np.array([entry[axis] for entry in entries], np.int32) for axis in (0, 1))
         self._slopes = dynamics.evaluator([entry[2] for entry in entries])
@@ -51,7 +55,9 @@ class Linearizer:
             whole[abs(whole - again) > 0.02 * abs(whole)] = 0.0
         except (ModiagError, RuntimeError):  # an infinite slope, or a block that is singular just here
             whole = self._by_differences(t, x, u, p)
-        (a, b, bp), (c, d, dp) = (np.hsplit(part, [len(x), len(x) + len(u)]) for part in np.vsplit(whole, [len(x)]))
+        (a, b, bp), (c, d, dp) = (
+            np.hsplit(part, [len(x), len(x) + len(u)]) for part in np.vsplit(whole, [len(x)])
+        )
         return Linearization(*map(np.ascontiguousarray, (a, b, c, d, bp, dp)))
 
     def _eliminated(self, slopes: Floats) -> Floats:

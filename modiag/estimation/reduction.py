@@ -8,6 +8,7 @@ from functools import cached_property
 from modiag.analysis.dummy_derivatives import Constraints
 from modiag.analysis.index_reduction import ReducedModel, reduce_index
 from modiag.codegen.ode import StateSpace
+from modiag.model import expression as ex
 from modiag.model.dae import Role, StateSelect
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
@@ -22,7 +23,11 @@ class Reduction:
     """
 
     def __init__(
-        self, problem: Problem, outputs: Sequence[Expr], slow: Sequence[Expr] = (), parameters: Sequence[Expr] = ()
+        self,
+        problem: Problem,
+        outputs: Sequence[Expr],
+        slow: Sequence[Expr] = (),
+        parameters: Sequence[Expr] = (),
     ) -> None:
         self.problem, self.slow = problem, tuple(slow)
         self.inputs = tuple(entry.symbol for entry in problem.inputs)
@@ -57,3 +62,8 @@ def _hindrances(reduced: ReducedModel) -> int:
     return sum(
         expr.op == "opaque" or (expr.op == "symbol" and _is_input_rate(reduced, expr)) for expr in nodes
     )
+
+
+def state_name(problem: Problem, state: Expr) -> str:
+    """A health parameter goes by the name of its entry."""
+    return next((health.name for health in problem.health if health.symbol is state), ex.label(state))

@@ -40,7 +40,9 @@ def trajectory(
     """The outputs, a row for each of the rising `times`. `progress` is told the share that is done."""
     values, slopes = signals.line_at(start)
     given = {ex.TIME: start, **dict(zip(signals.symbols, values.tolist(), strict=True))}
-    given |= {ex.symbol(s.data[0], 1): slope for s, slope in zip(signals.symbols, slopes.tolist(), strict=True)}
+    given |= {
+        ex.symbol(s.data[0], 1): slope for s, slope in zip(signals.symbols, slopes.tolist(), strict=True)
+    }
     dynamics = initialized(Reduction(problem, outputs), all_states=False, given=given, rivals_only=False)
     for obstacle in problem.model.terminations[:1]:
         warnings.warn(ModiagWarning(f"{obstacle.place}: `terminate` is not heeded"), stacklevel=2)
@@ -63,7 +65,9 @@ class _Form:
         variables = dynamics.reduction.reduced.model.variables
         self.floor = 1e-4 * np.array([variables[state.data[0]].nominal or 1.0 for state in ode.states])
         column = {symbol.data[0]: k for k, symbol in enumerate(signals.symbols)}
-        self.driven = [(k, column[s.data[0]], s.data[1]) for k, s in enumerate(ode.inputs) if s.data[0] in column]
+        self.driven = [
+            (k, column[s.data[0]], s.data[1]) for k, s in enumerate(ode.inputs) if s.data[0] in column
+        ]
         self._refuse_impulses(signals)
 
     def _refuse_impulses(self, signals: Signals) -> None:
@@ -79,7 +83,12 @@ class _Form:
 
 class _Run:
     def __init__(
-        self, dynamics: Dynamics, signals: Signals, times: Floats, tolerance: float, progress: Callable[[float], None] | None
+        self,
+        dynamics: Dynamics,
+        signals: Signals,
+        times: Floats,
+        tolerance: float,
+        progress: Callable[[float], None] | None,
     ) -> None:
         self._signals, self._times, self._tolerance, self._progress = signals, times, tolerance, progress
         self._form = _Form(dynamics, signals)
@@ -100,7 +109,9 @@ class _Run:
         dynamics = self._form.dynamics
         ode = dynamics.ode
         driven = {k for k, _, _ in self._form.driven}
-        fixed = {s: dynamics.values[s] for k, s in enumerate([*ode.inputs, *ode.parameters]) if k not in driven}
+        fixed = {
+            s: dynamics.values[s] for k, s in enumerate([*ode.inputs, *ode.parameters]) if k not in driven
+        }
         switches = Switches(ode, fixed, dynamics.workshop) if len(self._x) else None
         switch = self._t if switches else math.inf
         while self._t < self._stop and switches:
@@ -146,7 +157,15 @@ class _Run:
         form.rates(self._t, self._x, inputs(self._t), p)
         first = self._step and min(self._step, end - self._t)
         solver: Any = Radau(
-            rates, self._t, self._x, end, self._longest, self._tolerance, self._slack(), jac=jacobian, first_step=first
+            rates,
+            self._t,
+            self._x,
+            end,
+            self._longest,
+            self._tolerance,
+            self._slack(),
+            jac=jacobian,
+            first_step=first,
         )
         solver.current_jac = False
         while solver.status == "running":
@@ -184,9 +203,13 @@ class _Run:
             dynamics = self._form.dynamics
             speeds = np.nan_to_num(abs(rates(self._t, self._x)) / self._slack())
             state = dynamics.ode.states[int(np.argmax(speeds))]
-            cause = f"the simulation cannot get past time {self._t:g}, where {ex.label(state)} changes fastest"
+            cause = (
+                f"the simulation cannot get past time {self._t:g}, where {ex.label(state)} changes fastest"
+            )
             remedy = "The model may chatter at a switch or grow without bound there. Smooth the switch, or stop earlier."
-            raise self._trouble or ModiagError(cause, remedy, dynamics.reduction.reduced.variable(state).origin.place)
+            raise self._trouble or ModiagError(
+                cause, remedy, dynamics.reduction.reduced.variable(state).origin.place
+            )
         if self._progress:
             self._progress((self._t - self._start) / (self._stop - self._start))
 

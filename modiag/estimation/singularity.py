@@ -29,7 +29,9 @@ def is_singular(block: Block, values: Mapping[Expr, float]) -> bool:
     """Whether the block's equations leave some of its unknowns open at this point."""
     column = {symbol: k for k, symbol in enumerate(block.unknowns)}
     residuals = [equation.residual for equation in with_trickle(block.equations, block.unknowns)]
-    entries = [(i, column[s], x) for i, row in enumerate(gradients(residuals, column)) for s, x in row.items()]
+    entries = [
+        (i, column[s], x) for i, row in enumerate(gradients(residuals, column)) for s, x in row.items()
+    ]
     try:
         slopes = np.array(evaluate([entry[2] for entry in entries], values))
     except EVALUATION_ERRORS:
@@ -43,7 +45,9 @@ def is_singular(block: Block, values: Mapping[Expr, float]) -> bool:
     slopes /= largest[places[0]]
     push = np.random.default_rng(1).uniform(0.5, 1.5, size)
     try:
-        first, second = (splu(csc_array((x, places), shape=(size, size))).solve(push) for x in (slopes, shaken(slopes)))
+        first, second = (
+            splu(csc_array((x, places), shape=(size, size))).solve(push) for x in (slopes, shaken(slopes))
+        )
     except RuntimeError:
         return True
     return not abs(first - second).max() <= 0.03 * abs(first).max()

@@ -36,7 +36,13 @@ def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats 
     for faithful in (True, False):
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
-            found = _follow(rates, lambda x, scale: differences.dense(rates, x, 1e-2 * scale), x, dynamics.sizes(x), faithful)
+            found = _follow(
+                rates,
+                lambda x, scale: differences.dense(rates, x, 1e-2 * scale),
+                x,
+                dynamics.sizes(x),
+                faithful,
+            )
         if found is not None:
             still = len(x) - dynamics.slow_count
             return np.concatenate([found[:still], x[still:]])

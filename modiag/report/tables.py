@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING
 from modiag.files import writing
 
 if TYPE_CHECKING:
+    import numpy as np
     import polars as pl
+    from numpy.typing import NDArray
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_AT_ONCE = 50_000
@@ -42,6 +44,15 @@ def write_csv(
         writer = csv.writer(file)
         writer.writerow(map(inert, header))
         writer.writerows(map(_field, row) for row in rows)
+
+
+def write_numbers(
+    path: Path, header: Sequence[str], values: NDArray[np.float64], *, protect: tuple[Path, ...] = ()
+) -> None:
+    """The same as `write_csv`, quickly, for a matrix of finite numbers."""
+    with writing(path, protect=protect) as file:
+        csv.writer(file).writerow(map(inert, header))
+        file.writelines(",".join(map(repr, (row + 0.0).tolist())) + "\r\n" for row in values)
 
 
 def write_frame(path: Path, frame: pl.DataFrame, *, protect: tuple[Path, ...] = ()) -> None:

@@ -104,7 +104,9 @@ def stepper(evaluate: Callable[..., int], count: int) -> Callable[..., int]:
                 transform(matrices, 2 * level + 1, v, _BEND, _CHANGE)
                 error = 0.0
                 for i in range(count):
-                    error = max(error, abs(v[_CHANGE, i] - v[_SECOND, i]) / (v[_SCALE, i] + 0.1 * abs(v[_X, i])))
+                    error = max(
+                        error, abs(v[_CHANGE, i] - v[_SECOND, i]) / (v[_SCALE, i] + 0.1 * abs(v[_X, i]))
+                    )
                 return status, error
             if not gap < 0.16 * last:
                 break
@@ -113,7 +115,15 @@ def stepper(evaluate: Callable[..., int], count: int) -> Callable[..., int]:
 
     @compiled
     def predict(
-        t: float, dt: float, x: Floats, u: Floats, p: Floats, w: Floats, matrices: Floats, v: Floats, y: Floats
+        t: float,
+        dt: float,
+        x: Floats,
+        u: Floats,
+        p: Floats,
+        w: Floats,
+        matrices: Floats,
+        v: Floats,
+        y: Floats,
     ) -> int:
         """Carry `x` from `t` to `t + dt` under constant `u`, and leave the outputs there in `y`.
 
