@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from modiag.errors import ModiagError, Place, listing, suggest
 from modiag.files import read_text
@@ -14,17 +16,23 @@ from modiag.parser import names
 from modiag.parser import syntax as s
 from modiag.parser.reader import parse
 
-_MODEL_KINDS = ("class", "model", "block")
+MODEL_KINDS = ("class", "model", "block")
 
 
 @dataclass(frozen=True)
 class FlatFile:
-    """`dialect` is "classic", "base", "dymola", or "plain" for a flat model that a person wrote."""
+    """`dialect` is "classic", "base", "dymola", or "plain" for a flat model that a person wrote.
+
+    A model that modiag has flattened knows the files that it is `made_from`, and its `structural`
+    parameters: those that decided sizes or components, each with the value that it was given, or None.
+    """
 
     source: Source
     dialect: str
     model: s.Class
     classes: list[s.Class]
+    structural: Mapping[str, Any] = field(default_factory=dict)
+    made_from: tuple[Path, ...] = ()
 
     @cached_property
     def _stems_read(self) -> set[str]:
@@ -36,8 +44,31 @@ class FlatFile:
 
     def reads(self, name: str) -> bool:
         """Whether any equation or binding mentions the name. An export may have folded it away."""
+        if name in self.structural:
+            return True
         pieces = re.sub(r"\[[\d,]*\]", "", name).split(".")
         return any(".".join(pieces[:count]) in self._stems_read for count in range(1, len(pieces) + 1))
+
+    def check_changeable(self, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
+        """Refuse to change a parameter that the flat model has been built around."""
+        for name in (*symbolic, *overrides):
+            whole = name if name in self.structural else re.sub(r"\[[\d,]*\]$", "", name)
+            if whole not in self.structural:
+                continue
+            if name in symbolic:
+                cause = f"{name} cannot vary: it decides the sizes, components or branches of the model"
+                remedy = "Use it only in expressions, or name another parameter."
+            elif overrides[name] != self.structural.get(name):
+                cause = (
+                    f"{name} cannot be set here: it decides the sizes, components or branches of the model"
+                )
+                remedy = "Set it with a modifier, in a model that extends this one."
+            else:
+                continue
+            places = (
+                self.source.place(c.name.at) for c in self.model.components if c.name.key in (name, whole)
+            )
+            raise ModiagError(cause, remedy, next(places, None))
 
 
 def read_flat(path: Path, class_name: str | None = None) -> FlatFile:
@@ -49,7 +80,7 @@ def find_model(source: Source, classes: list[s.Class], class_name: str | None = 
     is_wrapped = len(classes) == 1 and classes[0].kind == "package"
     if is_wrapped:
         classes = classes[0].classes
-    models = [c for c in classes if c.kind in _MODEL_KINDS and not _is_external_object(c)]
+    models = [c for c in classes if c.kind in MODEL_KINDS and not _is_external_object(c)]
     if class_name:
         chosen = [
             model

@@ -127,6 +127,9 @@ class Libraries:
         file = self.locate(name)
         return self.member(file, "", name) if file else None
 
+    def has(self, name: str) -> bool:
+        return name in self.loaded() or self.locate(name) is not None
+
     def locate(self, name: str) -> Path | None:
         """The file of a library in the folders. Its name may carry a version: the newest is taken."""
         for folder in self.folders if _NAME.fullmatch(name) else ():

@@ -11,6 +11,7 @@ from typing import Any
 
 from modiag.errors import ModiagError, Place
 from modiag.parser.dialects import FlatFile
+from modiag.parser.names import normalize
 from modiag.parser.sources import Flattener, Sources, read_sources
 from modiag.study.schema import FORMAT, FaultEntry, HealthEntry, SensorEntry, Study
 from modiag.study.study_file import TomlFile
@@ -27,12 +28,13 @@ class Target:
 
     @cached_property
     def file(self) -> FlatFile:
-        return read_sources(self.sources)
+        return read_sources(self.sources, {normalize(k): value for k, value in self.study.parameters.items()})
 
     @property
     def paths(self) -> tuple[Path, ...]:
         """The files that no output may overwrite."""
-        return (self.sources.path, *([self.toml.path] if self.toml else []))
+        made_from = self.file.made_from if "file" in self.__dict__ else ()
+        return (self.sources.path, *made_from, *([self.toml.path] if self.toml else []))
 
     def place(self, *keys: str) -> Place:
         return self.toml.place(*keys) if self.toml else Place(str(self.sources.path))

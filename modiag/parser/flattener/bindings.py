@@ -33,17 +33,16 @@ class Bindings:
 
     def dimensions(self, component: Component) -> tuple[int | s.Node, ...]:
         declared = self._tree.declared(component)
-        return tuple(Translator(self._tree, scope).subscripts([size])[0] for size, scope in declared.dimensions)
+        return tuple(
+            Translator(self._tree, scope).subscripts([size])[0] for size, scope in declared.dimensions
+        )
 
     def node(self, binding: Binding) -> s.Node:
         node = self._translated(binding)[0]
         if binding.picks:
             self._picked.setdefault((id(binding.node), binding.scope), {})[binding.picks] = binding
         for pick in binding.picks:
-            if isinstance(pick, str):
-                node = self._field(node, pick)
-            else:
-                node = self._element(node, pick.index)
+            node = self._field(node, pick) if isinstance(pick, str) else self._element(node, pick.index)
         return node
 
     def reads(self, binding: Binding) -> list[tuple[Component, int]]:
@@ -133,7 +132,7 @@ class Bindings:
         declared = tree.declared(constant)
         if declared.has_parts:
             record = tree.elements(constant).get(())
-            return record and self._inline(record)
+            return self._inline(record) if record else None
         if declared.modifier.binding is None:
             raise ModiagError(f"the constant {constant.key} has no value", "Give it one.", constant.place)
         node = self.node(declared.modifier.binding)

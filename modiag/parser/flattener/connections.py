@@ -57,11 +57,13 @@ class Connections:
             raise
         try:
             for first, second in self._pairs(a, b, at):
-                self._join(End(*first, a_inside), End(*second, b_inside), at)
+                self._join(End(first[0], first[1], a_inside), End(second[0], second[1], b_inside), at)
         except _MismatchError as mismatch:
             first_name, second_name = (names.stem(name.path) for name in written)
             cause = f"{first_name} and {second_name} cannot be connected: {mismatch}"
-            raise ModiagError(cause, "Connect connectors of one kind and size.", self._tree.place(at)) from None
+            raise ModiagError(
+                cause, "Connect connectors of one kind and size.", self._tree.place(at)
+            ) from None
 
     def _side(self, flat: Translator, name: s.Name) -> tuple[Found, bool]:
         """The connectors that a name stands for, and whether they belong to a component of the class."""

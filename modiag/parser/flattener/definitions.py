@@ -28,8 +28,12 @@ class Definitions:
         """The flat name of a class, which is defined in the flat file from now on."""
         name, definition = cls.flat_name, cls.definition
         if name not in self.classes:
-            kind = "type" if definition.literals else "function" if definition.kind == "function" else "record"
-            flat = s.Class(cls.at, name, kind, frozenset(), definition.description, literals=definition.literals)
+            kind = (
+                "type" if definition.literals else "function" if definition.kind == "function" else "record"
+            )
+            flat = s.Class(
+                cls.at, name, kind, frozenset(), definition.description, literals=definition.literals
+            )
             self.classes[name] = flat
             if not definition.literals:
                 self._define(cls, flat)
@@ -106,7 +110,9 @@ class Definitions:
             construct = "conditional, `inner` or `outer` variables in functions and their records"
             raise subset.refusal(construct, component.place)
         modifier = declared.modifier
-        modification = s.Modification(value=modifier.binding and tree.bindings.node(modifier.binding))
+        modification = s.Modification(
+            value=tree.bindings.node(modifier.binding) if modifier.binding else None
+        )
         if declared.has_parts and not modifier.binding:
             modification.entries = self._field_values(component)
         return s.Component(
@@ -128,7 +134,9 @@ class Definitions:
             field = declared.cls.opened().member(name, tree.place, entry.at)
             is_nested = not isinstance(field, Component) or (entry.entries and tree.declared(field).has_parts)
             if is_nested or (entry.binding and declared.dimensions):
-                construct = "nested or array modifiers on a record in a function, or in a record that one takes"
+                construct = (
+                    "nested or array modifiers on a record in a function, or in a record that one takes"
+                )
                 raise subset.refusal(construct, tree.place(entry.at))
             if entry.binding:
                 values[name] = s.Modification(value=tree.bindings.node(entry.binding))

@@ -236,7 +236,9 @@ _RULES: dict[type[s.Node], Callable[[Translator, Any, int], Any]] = {
     s.Last: lambda _, node, at: s.Last(at),
     s.Unary: lambda flat, node, at: s.Unary(at, node.operator, flat(node.operand)),
     s.Chain: lambda flat, node, at: s.Chain(at, flat(node.first), [(op, flat(x)) for op, x in node.rest]),
-    s.Range: lambda flat, node, at: s.Range(at, flat(node.start), node.step and flat(node.step), flat(node.stop)),
+    s.Range: lambda flat, node, at: s.Range(
+        at, flat(node.start), node.step and flat(node.step), flat(node.stop)
+    ),
     s.Matrix: lambda flat, node, at: s.Matrix(at, [list(map(flat, row)) for row in node.rows]),
     s.Several: lambda flat, node, at: s.Several(at, [part and flat(part) for part in node.parts]),
     s.Name: Translator._name,

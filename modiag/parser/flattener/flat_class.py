@@ -23,10 +23,10 @@ _VARIABILITY = ("constant", "parameter", "discrete")
 
 @dataclass(frozen=True)
 class Flattened:
-    """`applied` names the given parameters that have shaped the structure, and so are built in."""
+    """`structural` is as for `FlatFile`."""
 
     source: Source
-    applied: frozenset[str]
+    structural: dict[str, Any]
 
 
 def flatten(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> Flattened:
@@ -75,14 +75,14 @@ class _Assembly:
             for constant in waiting:
                 self._declare(constant, frozenset())
         tree.bindings.check_picks()
-        applied = self._fix_structural()
+        structural = self._fix_structural()
         model = s.Class(cls.at, cls.flat_name, "class", frozenset(), cls.definition.description)
         constants = list(self._declarations)[len(variables) :]
         model.components = [self._declarations[component] for component in (*constants, *variables)]
         model.sections = self._joined_sections(equations)
         model.annotation = experiment_of([scope.cls.definition for scope in tree.root.scopes])
         definitions = sorted(tree.definitions.classes.values(), key=lambda definition: definition.name)
-        return Flattened(printed([*definitions, model], tree.source), applied)
+        return Flattened(printed([*definitions, model], tree.source), structural)
 
     def _visit(self, instance: Instance, direction: frozenset[str], *, is_exposed: bool) -> None:
         """`is_exposed`: its inputs and outputs are the model's."""
@@ -133,7 +133,7 @@ class _Assembly:
             tree.definitions.name(declared.cls) if declared.cls else declared.predefined,
             bindings.dimensions(component),
             frozenset(prefixes),
-            s.Modification(attributes, modifier.binding and bindings.node(modifier.binding)),
+            s.Modification(attributes, bindings.node(modifier.binding) if modifier.binding else None),
             component.declaration.description,
         )
 
@@ -150,21 +150,23 @@ class _Assembly:
                 cause = f"the parameter {parameter.key} depends on the variable {read.key}"
                 raise ModiagError(cause, "Make both parameters, or both variables.", self._tree.place(at))
 
-    def _fix_structural(self) -> frozenset[str]:
+    def _fix_structural(self) -> dict[str, Any]:
         """A parameter that has shaped the model cannot be changed in the flat text."""
-        structure, applied = self._tree.structure, set()
+        structure = self._tree.structure
+        structural: dict[str, Any] = {}
         for component, declaration in self._declarations.items():
             if component in structure.sized:
                 declaration.dimensions = structure.sized[component]
             if component in structure.fixed and "parameter" in declaration.prefixes:
                 declaration.prefixes |= {"final"}
+                structural[component.key] = None
             is_structural = component in structure.fixed or component in structure.sized
             if is_structural and (given := structure.given_from_outside(component)) is not None:
                 value = nodes.literal(given, component.at)
                 declaration.modification = replace(declaration.modification, value=value)
                 if component in structure.fixed:
-                    applied.add(component.key)
-        return frozenset(applied)
+                    structural[component.key] = structure.parameters[component.key]
+        return structural
 
     def _joined_sections(self, connections: list[s.Item]) -> list[s.Section]:
         initial, regular = s.Section(False, True, []), s.Section(False, False, connections)

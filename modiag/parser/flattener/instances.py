@@ -38,7 +38,7 @@ class Top:
     def find(self, name: str) -> Class | None:
         if name not in self._classes:
             stored = self.libraries.find(name)
-            self._classes[name] = stored and Class(name, name, stored, None, self)
+            self._classes[name] = Class(name, name, stored, None, self) if stored else None
         return self._classes[name]
 
 
@@ -176,7 +176,9 @@ class Scope:
             raise self.unknown(first, at)
         for piece in rest:
             if isinstance(found, Component):
-                raise ModiagError(f"{found.name} is a component, not a class", "Name a class.", self.place(at))
+                raise ModiagError(
+                    f"{found.name} is a component, not a class", "Name a class.", self.place(at)
+                )
             found = found.opened().member(piece, self.place, at)
         return found
 
@@ -238,7 +240,9 @@ class Instance:
         _check_targets(modifier, scope, from_outside=True)
         return self
 
-    def _inherit(self, scope: Scope, modifier: Modifier, heirs: tuple[Class, ...], is_protected: bool) -> None:
+    def _inherit(
+        self, scope: Scope, modifier: Modifier, heirs: tuple[Class, ...], is_protected: bool
+    ) -> None:
         cls, definition = scope.cls, scope.cls.definition
         if any(heir.stored.definition is definition for heir in heirs):
             raise ModiagError(f"{cls.name} extends itself", "Break the circle.", cls.place)

@@ -57,7 +57,7 @@ def bound(written: s.Modification, scope: Scope, *, final: bool = False) -> Modi
     if not (written.entries or written.value or written.at or final):
         return NONE
     entries = {name: bound(entry, scope) for name, entry in written.entries.items()}
-    binding = written.value and Binding(written.value, scope, written.each_distance)
+    binding = Binding(written.value, scope, written.each_distance) if written.value else None
     return Modifier(entries, binding, final or written.final, scope.base + written.at)
 
 

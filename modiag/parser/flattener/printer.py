@@ -18,7 +18,8 @@ _KEYWORDS = frozenset(
     """algorithm and annotation block break class connector constant constrainedby discrete each else elseif
     elsewhen encapsulated end enumeration equation expandable extends external false final flow for function
     if import impure in inner input loop model not operator or outer output package parameter partial
-    protected public pure record redeclare replaceable return stream then true type when while within""".split()
+    protected public pure record redeclare replaceable return stream then true type when while
+    within""".split()
 )
 
 
@@ -69,7 +70,9 @@ def _level(node: s.Node) -> int:
         return _NOT if node.operator == "not" else _SUM
     if isinstance(node, s.Literal):
         return _SUM if isinstance(node.value, float) and node.value < 0 else _PRIMARY
-    return _CONDITIONAL if isinstance(node, s.Conditional) else _RANGE if isinstance(node, s.Range) else _PRIMARY
+    return (
+        _CONDITIONAL if isinstance(node, s.Conditional) else _RANGE if isinstance(node, s.Range) else _PRIMARY
+    )
 
 
 class _Printer:
@@ -107,7 +110,9 @@ class _Printer:
         for component in definition.components:
             self._component(component)
         for section in definition.sections:
-            self.write("initial " * section.is_initial + ("algorithm\n" if section.is_algorithm else "equation\n"))
+            self.write(
+                "initial " * section.is_initial + ("algorithm\n" if section.is_algorithm else "equation\n")
+            )
             self._items(section.items, "  ")
         if definition.external:
             self.mark(definition.external.at)
@@ -256,7 +261,9 @@ class _Printer:
                 self.write(" else ")
                 self.node(node.otherwise)
             case s.Range():
-                self.listed(filter(None, (node.start, node.step, node.stop)), lambda x: self.node(x, _OR), ":")
+                self.listed(
+                    filter(None, (node.start, node.step, node.stop)), lambda x: self.node(x, _OR), ":"
+                )
             case s.Access():
                 is_bare = isinstance(node.base, s.Call | s.Array | s.Matrix | s.Access)
                 self.write("" if is_bare else "(")
@@ -265,7 +272,7 @@ class _Printer:
                 self._path(node.path, ".")
             case s.Several():
                 self.write("(")
-                self.listed(node.parts, lambda part: part and self.node(part))
+                self.listed(node.parts, lambda part: self.node(part) if part else None)
                 self.write(")")
             case _:
                 self.write(":" if isinstance(node, s.Colon) else "end")
@@ -279,7 +286,9 @@ class _Printer:
         needs = [level + (level in (_RELATION, _POWER)) for level in levels]
         closes = [before < need for before, need in zip(levels, needs[1:], strict=False)]
         self.write("(" * sum(closes))
-        is_signed = isinstance(chain.first, s.Unary) and chain.first.operator != "not" and levels[0] == _PRODUCT
+        is_signed = (
+            isinstance(chain.first, s.Unary) and chain.first.operator != "not" and levels[0] == _PRODUCT
+        )
         self.node(chain.first, _SUM if is_signed else needs[0])
         for (operator, operand), level, close in zip(chain.rest, levels, [*closes, False], strict=True):
             self.write(f" {operator} ")

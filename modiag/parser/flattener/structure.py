@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.expression import Expr
@@ -32,12 +30,12 @@ if TYPE_CHECKING:
 class Structure:
     """Runs the scalariser's evaluator on flat expressions, whose names it finds in the tree.
 
-    `fixed` are the parameters whose values have shaped the flat model, and `applied` those of them
-    that took a value from `parameters`. `sized` are the arrays whose size has been taken from a value.
+    `fixed` are the parameters whose values have shaped the flat model.
+    `sized` are the arrays whose size has been taken from a value.
     """
 
     def __init__(self, tree: Tree, parameters: Mapping[str, Any]) -> None:
-        self._tree, self._parameters = tree, parameters
+        self._tree, self.parameters = tree, parameters
         self.library = Library([], s.Class(0, "", "class", frozenset()))
         self._context = Context(tree.source, self.library, subscripts_pick_outputs=True)
         self._context.globals, self._context.caller = self, Calls(self._context)
@@ -133,12 +131,12 @@ class Structure:
     def given_from_outside(self, component: Component) -> Value | None:
         declared = self._tree.declared(component)
         is_free = "parameter" in declared.prefixes and not declared.modifier.final and not declared.has_parts
-        if not is_free or component.key not in self._parameters:
+        if not is_free or component.key not in self.parameters:
             return None
         literals = declared.cls.definition.literals if declared.cls else ()
         kind = declared.predefined or "enumeration"
         plain = s.Component(component.declaration.name, kind, (), frozenset(), s.Modification(), "", literals)
-        return overridden(component.key, self._parameters[component.key], plain)
+        return overridden(component.key, self.parameters[component.key], plain)
 
     def _given(self, component: Component, evaluator: Evaluator) -> Value | None:
         if (value := self.given_from_outside(component)) is not None:

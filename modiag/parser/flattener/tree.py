@@ -11,7 +11,6 @@ from typing import Any
 
 from modiag.errors import LimitError, ModiagError, ModiagWarning, Place
 from modiag.parser import names
-from modiag.parser import syntax as s
 from modiag.parser.flattener import modifiers, subset, types
 from modiag.parser.flattener.bindings import Bindings
 from modiag.parser.flattener.definitions import Definitions
@@ -47,7 +46,9 @@ class Tree:
         found = self._declared.get(component)
         if found is None:
             parent = component.owner.component
-            found = self._declared[component] = types.declared(component, parent and self.declared(parent))
+            found = self._declared[component] = types.declared(
+                component, self.declared(parent) if parent else None
+            )
         return found
 
     def is_present(self, component: Component) -> bool:
@@ -162,6 +163,8 @@ def is_partial(cls: Class) -> bool:
     """A short class definition takes this from the class that it names."""
     chain, end = types.derivation(cls)
     for link in (*(scope.cls for scope, _ in chain), end):
-        if isinstance(link, Class) and ("partial" in link.definition.prefixes or not link.definition.is_short):
+        if isinstance(link, Class) and (
+            "partial" in link.definition.prefixes or not link.definition.is_short
+        ):
             return "partial" in link.definition.prefixes
     return False

@@ -48,7 +48,9 @@ def declared(component: Component, parent: Declared | None) -> Declared:
     if construct:
         raise subset.refusal(construct, component.place)
     last = declaration.name.path[-1]
-    dimensions = [(size, scope) for size in (*(() if isinstance(last, str) else last), *declaration.dimensions)]
+    dimensions = [
+        (size, scope) for size in (*(() if isinstance(last, str) else last), *declaration.dimensions)
+    ]
     prefixes = declaration.prefixes | (parent.prefixes & _INHERITED if parent else frozenset())
     own = modifiers.bound(declaration.modification, scope, final="final" in prefixes)
     modifier = modifiers.merged(component.modifier, own, component.key, scope)
@@ -69,7 +71,9 @@ def declared(component: Component, parent: Declared | None) -> Declared:
         assert isinstance(first, Class)
         return Declared("", first, kind, tuple(dimensions), prefixes, modifier)
     for inner, clause in chain:
-        modifier = modifiers.merged(modifier, modifiers.bound(clause.modification, inner), component.key, scope)
+        modifier = modifiers.merged(
+            modifier, modifiers.bound(clause.modification, inner), component.key, scope
+        )
     predefined, enumeration = (end, None) if isinstance(end, str) else ("", end)
     _check_attributes(modifier, predefined, component)
     return Declared(predefined, enumeration, kind, tuple(dimensions), prefixes, modifier)

@@ -47,6 +47,7 @@ class Scalarizer:
     """Expands a flat file. `overrides` and `symbolic` are as for `Declarations`."""
 
     def __init__(self, file: FlatFile, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
+        file.check_changeable(overrides, symbolic)
         self._file = file
         self._context = context = Context(
             file.source, Library(file.classes, file.model), file.dialect == "classic"
