@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from modiag.api.analyze import analyze
     from modiag.api.convert import convert
+    from modiag.api.flatten import flatten
     from modiag.api.init_study import init_study
     from modiag.api.plant import Plant, load
     from modiag.api.simulate import simulate
@@ -23,6 +24,7 @@ __all__ = [
     "Simulation",
     "analyze",
     "convert",
+    "flatten",
     "init_study",
     "load",
     "simulate",
@@ -37,6 +39,7 @@ _HOMES = {
     "Simulation": "report.simulation",
     "analyze": "api.analyze",
     "convert": "api.convert",
+    "flatten": "api.flatten",
     "init_study": "api.init_study",
     "load": "api.plant",
     "simulate": "api.simulate",

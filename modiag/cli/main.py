@@ -17,6 +17,7 @@ from modiag.errors import ModiagError, ModiagWarning
 # Each is a module here, with `command`: a function, or a Typer of subcommands.
 COMMANDS = (
     "init",
+    "flatten",
     "analyze",
     "convert",
     "simulate",

@@ -28,6 +28,9 @@ class Source:
         line = bisect.bisect_right(self._line_starts, offset)
         return Place(self.file, line, offset - self._line_starts[line - 1] + 1)
 
+    def excerpt(self, offset: int, length: int) -> str:
+        return self.text[offset : offset + length]
+
 
 @dataclass(frozen=True, eq=False)
 class JoinedSource(Source):
@@ -51,6 +54,10 @@ class JoinedSource(Source):
         position = bisect.bisect_right(self._starts, offset) - 1
         return self._parts[position].place(offset - self._starts[position])
 
+    def excerpt(self, offset: int, length: int) -> str:
+        position = bisect.bisect_right(self._starts, offset) - 1
+        return self._parts[position].excerpt(offset - self._starts[position], length)
+
 
 @dataclass(frozen=True, eq=False)
 class DerivedSource(Source):
@@ -64,7 +71,13 @@ class DerivedSource(Source):
     origins: Sequence[int]
 
     def place(self, offset: int) -> Place:
-        return self.original.place(self.origins[max(bisect.bisect_right(self.marks, offset) - 1, 0)])
+        return self.original.place(self._origin(offset))
+
+    def original_text(self, offset: int, length: int) -> str:
+        return self.original.excerpt(self._origin(offset), length)
+
+    def _origin(self, offset: int) -> int:
+        return self.origins[max(bisect.bisect_right(self.marks, offset) - 1, 0)]
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,6 +51,15 @@ class FlatFile:
 
     def check_changeable(self, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
         """Refuse to change a parameter that the flat model has been built around."""
+        for component in self.model.components if overrides and self.dialect == "classic" else ():
+            name = component.name.key
+            if "final" in component.prefixes and name in overrides and name not in self.structural:
+                remedy = (
+                    "Set what it is computed from. If the export has made it final, give modiag the source."
+                )
+                raise ModiagError(
+                    f"{name} is final, and cannot be set", remedy, self.source.place(component.name.at)
+                )
         for name in (*symbolic, *overrides):
             whole = name if name in self.structural else re.sub(r"\[[\d,]*\]$", "", name)
             if whole not in self.structural:

@@ -17,6 +17,10 @@ from modiag.parser.reader import parse
 
 PACKAGE_FILE = "package.mo"
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_FIRST_PIECE = re.compile(r"(?<!\w)(?<![\w\]]\.)[A-Za-z_]\w*")
+_PROSE = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_TOP_CLASS = re.compile(r"^end\s+(\w+)\s*;", re.MULTILINE)
+_DEEPEST_LINEAGE = 8
 _WITHIN = re.compile(r"(?:\s|//[^\n]*|/\*.*?\*/)*+within\s+([\w.]+)\s*;", re.DOTALL)
 
 
@@ -169,6 +173,43 @@ class Libraries:
             stored = stored and next(self.members(stored, package, piece), None)
             package += f".{piece}"
         return stored
+
+    def lineage(self, name: str, depth: int = 0) -> Iterator[s.Class]:
+        """A class and its bases, as far as they are named from one of the packages around them."""
+        stored = self.written(name)
+        if stored and depth < _DEEPEST_LINEAGE:
+            yield stored.definition
+            pieces = name.split(".")
+            for clause in stored.definition.extends:
+                tries = (".".join([*pieces[:count], clause.base]) for count in reversed(range(len(pieces))))
+                if base := next((full for full in tries if full != name and self.written(full)), None):
+                    yield from self.lineage(base, depth + 1)
+
+    def files_of(self, root: Path) -> list[Path]:
+        return sorted(root.parent.rglob("*.mo")) if root.name == PACKAGE_FILE else [root]
+
+    def needed(self, class_name: str) -> list[Path]:
+        """The roots, and the libraries in the folders that they or the class's name mention.
+
+        Only words are compared, so that a library which our grammar cannot read is no obstacle.
+        """
+        roots = list(self.roots)
+        defined = {name for root in roots for name in _TOP_CLASS.findall(read_text(root))}
+        offered = {
+            key.partition(" ")[0] for folder in self.folders if folder.is_dir() for key in stored_in(folder)
+        }
+        offered -= defined
+
+        def add(text: str) -> None:
+            for name in sorted(offered.intersection(_FIRST_PIECE.findall(text))):
+                offered.remove(name)
+                roots.extend(filter(None, [self.locate(name)]))
+
+        add(class_name)
+        for root in roots:
+            for file in self.files_of(root) if offered else ():
+                add(_PROSE.sub(" ", read_text(file)))
+        return roots
 
     def _place(self, stored: Stored) -> Place:
         return self.source.place(stored.base + stored.definition.at)

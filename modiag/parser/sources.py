@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from modiag import bundled
-from modiag.errors import Place
+from modiag.errors import ModiagError, Place
 from modiag.files import read_text
 from modiag.model.source import Source
 from modiag.parser import hierarchy
@@ -28,25 +29,73 @@ class Sources:
     class_name: str | None = None
     libraries: tuple[Path, ...] = ()
     flattener: Flattener | None = None  # None: OpenModelica if it is there
+    more_paths: tuple[Path, ...] = ()  # further source, which may hold the class
 
 
-def read_sources(sources: Sources, parameters: Mapping[str, Any] | None = None) -> FlatFile:
-    """Of `parameters`, only those that decide sizes or components are applied here."""
-    path = sources.path
-    if path == Path(bundled.LIBRARY) and not path.exists():
-        path = bundled.library_folder()
-    parsed = None
-    if not path.is_dir() and path.name != PACKAGE_FILE:
-        source = Source(str(path), read_text(path))
-        parsed = source, parse(source)
-        if hierarchy.is_export(*parsed):
-            return find_model(*parsed, sources.class_name)
-    libraries = Libraries([path], sources.libraries)
-    if parsed:
-        libraries.classes_in(path, parsed)
-        if hierarchy.stands_alone(parsed[1], sources.class_name, libraries):
-            return find_model(*parsed, sources.class_name)
-    name = hierarchy.chosen_class(libraries, sources.class_name, Place(str(path)))
-    flat = flatten(libraries, name, parameters or {})
+def read_sources(
+    sources: Sources, parameters: Mapping[str, Any] | None = None, varying: Collection[str] = ()
+) -> FlatFile:
+    """Of `parameters`, only those that decide the structure are applied here.
+
+    `varying` names the parameters that must not be folded into numbers.
+    """
+    path, *more = map(_located, (sources.path, *sources.more_paths))
+    wanted, parameters = sources.class_name, parameters or {}
+    try:
+        parsed = None
+        if not path.is_dir() and path.name != PACKAGE_FILE:
+            source = Source(str(path), read_text(path))
+            parsed = source, parse(source)
+            if hierarchy.is_export(*parsed):
+                return find_model(*parsed, wanted)
+        libraries = _libraries(sources)
+        if parsed:
+            libraries.classes_in(path, parsed)
+            is_alone = not more and sources.flattener != "omc"
+            if is_alone and hierarchy.stands_alone(parsed[1], wanted, libraries):
+                return find_model(*parsed, wanted)
+        name = hierarchy.chosen_class(libraries, wanted, Place(str(path)))
+    except ModiagError as error:
+        # omc has the last word on syntax.
+        is_in_text = error.place and error.place.line
+        if not (wanted and is_in_text and path.suffix in (".mo", "") and _omc_for(sources)):
+            raise
+        libraries, name = _libraries(sources), wanted
+    if omc := _omc_for(sources):
+        from modiag.parser.openmodelica.export import export, is_folded
+
+        file = export(omc, libraries, name, parameters, varying)
+        if sources.flattener is None and any(is_folded(file, other) for other in varying):
+            with suppress(ModiagError):  # ours folds less
+                return _built_in(libraries, name, parameters)
+        return file
+    return _built_in(libraries, name, parameters)
+
+
+def _located(path: Path) -> Path:
+    return bundled.library_folder() if path == Path(bundled.LIBRARY) and not path.exists() else path
+
+
+def _libraries(sources: Sources) -> Libraries:
+    paths = [_located(path) for path in (sources.path, *sources.more_paths)]
+    return Libraries(paths, [_located(path) for path in sources.libraries])
+
+
+def _omc_for(sources: Sources) -> Path | None:
+    if sources.flattener not in (None, *get_args(Flattener)):
+        raise ModiagError(f"there is no flattener {sources.flattener!r}", "Use omc or builtin.")
+    if sources.flattener == "builtin":
+        return None
+    from modiag.parser.openmodelica.compiler import find_omc
+
+    omc = find_omc()
+    if omc is None and sources.flattener == "omc":
+        remedy = "Install it (https://openmodelica.org) and put `omc` on PATH, or use --with builtin."
+        raise ModiagError("OpenModelica's omc is neither on PATH nor in OPENMODELICAHOME", remedy)
+    return omc
+
+
+def _built_in(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> FlatFile:
+    flat = flatten(libraries, class_name, parameters)
     file = find_model(flat.source, parse(flat.source))
     return replace(file, structural=flat.structural, made_from=tuple(map(Path, libraries.source.files)))

@@ -28,7 +28,10 @@ class Target:
 
     @cached_property
     def file(self) -> FlatFile:
-        return read_sources(self.sources, {normalize(k): value for k, value in self.study.parameters.items()})
+        study = self.study
+        tables = (study.inputs, study.health, study.faults)
+        varying = [normalize(entry.variable or key) for table in tables for key, entry in table.items()]
+        return read_sources(self.sources, {normalize(k): x for k, x in study.parameters.items()}, varying)
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -1,0 +1,1 @@
+"""Flattening through OpenModelica, by OMPython or by its compiler as a command."""
