@@ -127,7 +127,7 @@ class Constraints:
         first: dict[str, int] = {}
         links = [{first.setdefault(name, row) for name in c.slopes} for row, c in enumerate(constraints)]
         groups = defaultdict(list)
-        labels = connected_components(pattern_of(links, len(links)), directed=False)[1]
+        labels = connected_components(pattern_of(links, len(links)).astype(np.int8), directed=False)[1]
         for label, constraint in zip(labels.tolist(), constraints, strict=True):
             groups[label].append(constraint)
         return list(groups.values())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Collection, Sequence
 
+import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from modiag.analysis.matching import pattern_of
@@ -17,7 +18,7 @@ def triangularize(needs: Sequence[Collection[int]]) -> list[list[int]]:
     """
     if not needs:
         return []
-    count, labels = connected_components(pattern_of(needs, len(needs)), connection="strong")
+    count, labels = connected_components(pattern_of(needs, len(needs)).astype(np.int8), connection="strong")
     block_of = labels.tolist()
     blocks: list[list[int]] = [[] for _ in range(count)]
     users: list[list[int]] = [[] for _ in range(count)]

@@ -77,7 +77,7 @@ def _wanted(problem: Problem, names: Sequence[str]) -> dict[str, Expr]:
     known |= {v.name: v.symbol for v in variables.values() if v.role in (Role.INPUT, Role.FREE_PARAMETER)}
     known = {entry.name: entry.symbol for entry in problem.inputs} | known
     known = {sensor.name: sensor.reading for sensor in problem.sensors} | known
-    wanted = {}
+    wanted: dict[str, Expr] = {}
     for name in names:
         key = name if name in known else normalize(name)
         found = (

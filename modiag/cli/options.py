@@ -67,7 +67,7 @@ def _load(
         target,
         class_name=class_name,
         libraries=libraries or (),
-        flattener=flattener and ("omc" if flattener is Flattener.omc else "builtin"),
+        flattener=None if flattener is None else "omc" if flattener is Flattener.omc else "builtin",
         sensors=sensors or (),
         health=health or (),
         faults=faults or (),

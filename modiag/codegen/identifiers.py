@@ -13,7 +13,7 @@ from modiag.model.expression import Expr
 _RESERVED = frozenset(
     "t x u p w dx y abs min max float int range ValueError sqrt exp log log10 sin cos tan asin acos atan "
     "atan2 sinh cosh tanh power sign offset curve surface solve_linear".split()
-    + keyword.kwlist
+    + list(keyword.kwlist)
 )
 
 

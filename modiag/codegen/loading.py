@@ -93,7 +93,7 @@ class Workshop:
 
 def no_value(error: Exception, equation: Equation | None, when: str) -> ModiagError:
     """The refusal for an equation that cannot be evaluated or solved."""
-    reasons = {ZeroDivisionError: "it divides by zero", OverflowError: "a number overflows"}
+    reasons: dict[type, str] = {ZeroDivisionError: "it divides by zero", OverflowError: "a number overflows"}
     reason = reasons.get(type(error)) or str(error)
     reason = reason.replace("math domain error", "a function such as sqrt or log is outside its domain")
     cause = f"{when}, {reason}" + (f": {equation.text}" if equation else "")

@@ -126,7 +126,7 @@ def first_violated(checks: Sequence[Expr]) -> Expr:
 
 def _only_warns(check: Expr, messages: Sequence[Message]) -> bool:
     """Whether every message that the check can name is a warning."""
-    stack, seen = [check], set()
+    stack, seen = [check], {check}
     while stack:
         expr = stack.pop()
         if expr.op == "select":

@@ -195,27 +195,29 @@ class BlockSolver:
             )
             return matrix
 
-        z = np.array([guess[symbol] for symbol in column])
-        nominal = np.array([nominal_of(symbol, self._variables) for symbol in column])
-        for _ in range(3):  # each round weighs the equations anew
-            scale = abs(z) + nominal
+        def fit(z: Floats) -> tuple[Floats, Floats]:
+            scale = abs(z) + np.array([nominal_of(symbol, self._variables) for symbol in column])
             weight = 1 / np.where((reach := abs(jacobian(z)) @ scale) > 0, reach, 1.0)
-            try:
-                with np.errstate(all="ignore"):
-                    fit = least_squares(
-                        lambda z, weight=weight: weight * residuals(z),
-                        z,
-                        lambda z, weight=weight: weight[:, None] * jacobian(z),
-                        x_scale=scale,
-                        max_nfev=max(8, min(200, 10**9 // size**3)),
-                        ftol=1e-14,
-                        xtol=1e-14,
-                        gtol=1e-15,
-                    )
-            except ValueError:
-                return None
-            z = fit.x
-        return dict(zip(column, z.tolist(), strict=True)), bool(abs(fit.fun).max() < 1e-11)
+            found = least_squares(
+                lambda z: weight * residuals(z),
+                z,
+                lambda z: weight[:, None] * jacobian(z),
+                x_scale=scale,
+                max_nfev=max(8, min(200, 10**9 // size**3)),
+                ftol=1e-14,
+                xtol=1e-14,
+                gtol=1e-15,
+            )
+            return found.x, found.fun
+
+        z = np.array([guess[symbol] for symbol in column])
+        try:
+            with np.errstate(all="ignore"):
+                for _ in range(3):  # each round weighs the equations anew
+                    z, misfit = fit(z)
+        except ValueError:
+            return None
+        return dict(zip(column, z.tolist(), strict=True)), bool(abs(misfit).max() < 1e-11)
 
     def _no_solution(self, block: Block, steps: Sequence[Step]) -> ModiagError:
         iteration = next(step for step in steps if isinstance(step, Iteration))

@@ -98,7 +98,9 @@ class ObserverDesign:
         sensors, inputs = [], []
         for sensor, value, slopes in zip(problem.sensors, point.y, abs(linear.C) @ point.scale, strict=True):
             variable = variables.get(sensor.reading.data[0]) if sensor.reading.op == "symbol" else None
-            sensors.append(_sigma(sensor.name, sensor.noise, value, slopes, variable and variable.nominal))
+            sensors.append(
+                _sigma(sensor.name, sensor.noise, value, slopes, variable.nominal if variable else None)
+            )
         for entry, value in zip(problem.inputs, point.u, strict=True):
             nominal = variables[entry.symbol.data[0]].nominal
             inputs.append(_sigma(entry.name, entry.noise, value, 0.0, nominal) if entry.noise else 0.0)

@@ -46,7 +46,9 @@ def hidden_modes(
             amounts = (np.where(direction.real < 0, -1, 1) * abs(direction) * scale)[held]
             amounts /= amounts[np.argmax(abs(direction[held]))]
             decays = bool(pole.real < -1e-8 * abs(pole))
-            modes.append(HiddenMode({names[k]: float(x) for k, x in zip(held, amounts, strict=True)}, decays))
+            modes.append(
+                HiddenMode({names[k]: float(x) for k, x in zip(held.tolist(), amounts, strict=True)}, decays)
+            )
     return modes
 
 
@@ -76,5 +78,4 @@ def _sparse_basis(rows: Floats, slow: int) -> Floats:
         return rows / rows[0, np.argmax(abs(rows[0]))] if len(rows) else rows
     weights = np.where(np.arange(rows.shape[1]) >= rows.shape[1] - slow, 1e4, 1.0)
     leading = scipy.linalg.qr(rows * weights, mode="r", pivoting=True)[1][: len(rows)]
-    basis: Floats = np.linalg.solve(rows[:, np.sort(leading)], rows)
-    return basis
+    return np.asarray(np.linalg.solve(rows[:, np.sort(leading)], rows))

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from modiag.analysis.sorting import needed_blocks
 from modiag.errors import ModiagError
 from modiag.estimation.dynamics import Dynamics
-from modiag.estimation.singularity import shaken
+from modiag.estimation.singularity import places_of, shaken
 from modiag.model.derivative import gradients
 from modiag.model.traversal import symbols
 from modiag.runtime.basics import Floats
@@ -44,7 +44,7 @@ class Linearizer:
             *ode.outputs,
         ]
         entries = [(i, column[s], x) for i, row in enumerate(gradients(rows, column)) for s, x in row.items()]
-        self._places = tuple(np.array([entry[axis] for entry in entries], np.int32) for axis in (0, 1))
+        self._places = places_of(entries)
         self._slopes = dynamics.evaluator([entry[2] for entry in entries])
         self._shape, self._inner = (len(rows), len(column)), len(unknowns)
 

@@ -41,7 +41,7 @@ class Signals:
     def _corners(self) -> Floats:
         bends = (self._slopes[1:] != self._slopes[:-1]).any(axis=1)
         bends[1:] |= self.jumps.any(axis=1)
-        return self.times[bends]
+        return np.asarray(self.times[bends])
 
     def corner_after(self, t: float) -> float:
         k = np.searchsorted(self._corners, t, side="right")

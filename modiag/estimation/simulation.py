@@ -182,7 +182,7 @@ class _Run:
                 if self._strained(strains) and self._reselect(*point):
                     return
 
-    def _slack(self) -> Floats:
+    def _slack(self) -> Any:
         """The absolute tolerance follows the largest value that each state has had."""
         return self._tolerance * np.maximum(self._form.peak, self._form.floor)
 

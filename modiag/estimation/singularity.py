@@ -5,9 +5,10 @@ Unlike a condition number, this does not depend on units (Vignes' stochastic ari
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -25,6 +26,13 @@ def shaken(values: Floats) -> Floats:
     return values * (1 + _SHAKE * np.random.default_rng(0).uniform(-1, 1, values.shape))
 
 
+def places_of(entries: Sequence[tuple[int, int, Expr]]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """The rows and the columns of a sparse matrix's entries."""
+    return np.array([entry[0] for entry in entries], np.int32), np.array(
+        [entry[1] for entry in entries], np.int32
+    )
+
+
 def is_singular(block: Block, values: Mapping[Expr, float]) -> bool:
     """Whether the block's equations leave some of its unknowns open at this point."""
     column = {symbol: k for k, symbol in enumerate(block.unknowns)}
@@ -36,7 +44,7 @@ def is_singular(block: Block, values: Mapping[Expr, float]) -> bool:
         slopes = np.array(evaluate([entry[2] for entry in entries], values))
     except EVALUATION_ERRORS:
         return False
-    places = tuple(np.array([entry[axis] for entry in entries], np.int32) for axis in (0, 1))
+    places = places_of(entries)
     size = len(column)
     largest = np.zeros(size)
     np.maximum.at(largest, places[0], abs(slopes))
