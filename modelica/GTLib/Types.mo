@@ -1,9 +1,9 @@
 within GTLib;
 package Types "Quantities, with their units and their usual size in an industrial engine"
-  type Pressure = Real(unit = "Pa", displayUnit = "bar", min = 0, start = 101325, nominal = 1e5)
+  type Pressure = Real(unit = "Pa", displayUnit = "bar", min = 0, nominal = 1e5)
     "Total pressure";
   type PressureDifference = Real(unit = "Pa", nominal = 1e3) "Difference of pressures";
-  type Temperature = Real(unit = "K", displayUnit = "degC", min = 0, start = 288.15, nominal = 500)
+  type Temperature = Real(unit = "K", displayUnit = "degC", min = 0, nominal = 500)
     "Total temperature";
   type TemperatureDifference = Real(unit = "K", nominal = 100) "Difference of temperatures";
   type Mass = Real(unit = "kg", min = 0) "Mass";

@@ -23,9 +23,10 @@ model Governor "PI control of a speed, through the lags of a valve positioner an
   Types.Ratio delivered(start = 1) "Output, over y_design";
 initial equation
   if env.steadyStart then
-    der(integral) = 0;
-    der(valve) = 0;
-    der(delivered) = 0;
+    // The same as rates of zero, but without the limits, at which Newton's method has no slope.
+    error = 0;
+    valve = integral;
+    delivered = integral;
   else
     integral = 1;
     valve = 1;
