@@ -53,7 +53,7 @@ def stands_alone(classes: Sequence[s.Class], class_name: str | None, libraries: 
         if named and named.kind != "type":
             return False
         kind = library.resolve(component).type
-        if kind not in PREDEFINED and (kind.startswith("Modelica.") or kind in library.classes):
+        if kind not in PREDEFINED and ("." in kind or kind in library.classes):
             return False
     return not any(map(libraries.has, _outer_names(classes)))
 

@@ -128,11 +128,12 @@ class Connections:
         elif isinstance(a, list) or isinstance(b, list):
             raise _MismatchError("their sizes differ")
         elif isinstance(a, Instance) and isinstance(b, Instance):
-            left, right = ({part.name: part for part in self._tree.parts(side)} for side in (a, b))
+            left, right = ({part.name: part for part in side.components} for side in (a, b))
             if different := sorted(left.keys() ^ right.keys()):
                 raise _MismatchError(f"only one of them has {different[0]}")
             for name, part in left.items():
-                yield from self._pairs(self._whole(part), self._whole(right[name]), at)
+                if self._tree.is_present(part) and self._tree.is_present(right[name]):
+                    yield from self._pairs(self._whole(part), self._whole(right[name]), at)
         elif isinstance(a, Instance) or isinstance(b, Instance):
             raise _MismatchError("one has parts where the other has a variable")
         else:

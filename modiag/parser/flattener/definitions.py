@@ -110,6 +110,11 @@ class Definitions:
             construct = "conditional, `inner` or `outer` variables in functions and their records"
             raise subset.refusal(construct, component.place)
         modifier = declared.modifier
+        for read, at in tree.bindings.reads(modifier.binding) if modifier.binding else ():
+            is_hidden = read.path[0] in component.owner.elements
+            if read.owner.use is Use.MODEL and (is_hidden or "constant" not in tree.declared(read).prefixes):
+                construct = f"a function or a record whose default is the model's {read.key}"
+                raise subset.refusal(construct, tree.place(at))
         modification = s.Modification(
             value=tree.bindings.node(modifier.binding) if modifier.binding else None
         )

@@ -293,6 +293,7 @@ class Instance:
             name = _own_name(element)
             first = scope.names.setdefault(name, element)
             if first is not element:
+                _refuse_replacement(first, element)
                 if not _alike(_content(first), _content(element)):
                     cause = f"{scope.cls.name} gets {name} twice, and the two differ"
                     raise ModiagError(cause, "Rename one, or use a modifier to change it.", scope.place(at))
@@ -303,6 +304,13 @@ class Instance:
 
 def _own_name(element: Class | Component) -> str:
     return element.name.rpartition(".")[2] if isinstance(element, Class) else element.name
+
+
+def _refuse_replacement(*namesakes: Class | Component) -> None:
+    written = [e.stored.definition if isinstance(e, Class) else e.declaration for e in namesakes]
+    for element, syntax in zip(namesakes, written, strict=True):
+        if construct := subset.refused_prefix(syntax.prefixes & {"redeclare", "class extends"}):
+            raise subset.refusal(construct, element.place)
 
 
 def _content(element: Class | Component) -> object:

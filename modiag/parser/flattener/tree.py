@@ -14,7 +14,7 @@ from modiag.parser import names
 from modiag.parser.flattener import modifiers, subset, types
 from modiag.parser.flattener.bindings import Bindings
 from modiag.parser.flattener.definitions import Definitions
-from modiag.parser.flattener.instances import Class, Component, Instance, Use
+from modiag.parser.flattener.instances import PREDEFINED_TYPES, Class, Component, Instance, Use
 from modiag.parser.flattener.modifiers import NONE, Element, Modifier
 from modiag.parser.flattener.structure import Structure
 from modiag.parser.flattener.types import Declared
@@ -94,6 +94,9 @@ class Tree:
         instance.expand(Modifier(modifier.entries), component.scope.level + 1)
         if any(name == "equalityConstraint" for name in instance.elements):
             raise subset.refusal("overconstrained connectors (`equalityConstraint`)", cls.place)
+        bases = [clause.base for scope in instance.scopes for clause in scope.cls.definition.extends]
+        if predefined := next((base for base in bases if base in PREDEFINED_TYPES), None):
+            raise subset.refusal(f"a class that extends {predefined} and has other elements", cls.place)
         if modifier.binding:
             if declared.kind not in ("record", "connector"):
                 cause = f"{component.key} is a {declared.kind}, and cannot be given a value"

@@ -63,7 +63,7 @@ def declared(component: Component, parent: Declared | None) -> Declared:
         raise ModiagError(cause, "Name a model, a connector, a record or a type.", component.place)
     chain, end = derivation(first)
     for inner, clause in chain:
-        prefixes |= inner.cls.definition.prefixes & {"input", "output"}
+        prefixes |= inner.cls.definition.prefixes & {*_INHERITED, "input", "output"}
         dimensions += [(size, inner) for size in clause.dimensions]
     if isinstance(end, Class) and not end.definition.literals:
         if any(clause.dimensions for _, clause in chain):
