@@ -1,4 +1,4 @@
-"""Finding the instants at which a model switches by the clock alone."""
+"""Where a model switches: the instants that the clock alone decides, and the conditions on states."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from modiag.codegen.loading import Workshop
 from modiag.codegen.ode import Ode
-from modiag.codegen.solving import Assignment
+from modiag.codegen.solving import Assignment, needed_steps
 from modiag.model import expression as ex
 from modiag.model.derivative import directional
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
@@ -17,6 +17,8 @@ from modiag.model.expression import ONE, ZERO, Expr
 from modiag.model.function import Function
 from modiag.model.table import Table
 from modiag.model.traversal import Substitution, postorder
+
+_TOTAL = frozenset("constant symbol add subtract multiply negate abs min max sin cos less less_equal".split())
 
 
 class Switches:
@@ -60,6 +62,18 @@ class Switches:
         while low < (middle := low + (high - low) / 2) < high and high - low > 1e-30 * stride:
             low, high = (middle, high) if self._at(middle) == signature else (low, middle)
         return high
+
+
+def state_conditions(ode: Ode) -> list[Expr]:
+    """The comparisons in the rates that can be evaluated whichever branch they stand in."""
+    steps, _ = needed_steps(ode.steps, ode.rates)
+    roots = [step.value for step in steps if isinstance(step, Assignment)]
+    harmless: set[Expr] = set()
+    for expr in (nodes := postorder(roots)):
+        if expr.op in _TOTAL and harmless.issuperset(expr.args):
+            harmless.add(expr)
+    found = [expr for expr in nodes if expr.op in ("less", "less_equal") and expr in harmless]
+    return found if len(found) > 1 else []
 
 
 def _or_none(item: Expr, t: float) -> float | None:

@@ -142,7 +142,7 @@ class Dynamics:
         self.t0 = values[ex.TIME]
         self.x0, self.u0, self.p0 = (self._vector(part) for part in (states, inputs, parameters))
         self.scale = self.sizes(self.x0)
-        self._workspace = self.workspace()
+        self.iterates = self.workspace()  # the plain evaluators' `w`
 
     def _vector(self, held: Sequence[Expr]) -> Floats:
         for symbol in held:
@@ -204,7 +204,7 @@ class Dynamics:
         def run(t: float, x: Floats, u: Floats, p: Floats) -> tuple[Floats, Floats]:
             dx, y = np.empty(sizes[0]), np.empty(sizes[1])
             try:
-                equations(t, x, u, p, self._workspace, dx, y)
+                equations(t, x, u, p, self.iterates, dx, y)
                 if not (all_finite(dx) and all_finite(y)):
                     raise OverflowError
             except EVALUATION_ERRORS as error:
@@ -238,7 +238,7 @@ class Dynamics:
 
     def restart_iterations(self, values: Values | None = None) -> None:
         """Let the plain evaluators forget where they have been."""
-        self._workspace[:] = self.workspace(values)
+        self.iterates[:] = self.workspace(values)
 
     def reselected(self, values: Values, known: dict[object, Dynamics]) -> Dynamics:
         """The same model under the states that suit this point, from the `known` ones if it is there."""

@@ -14,7 +14,7 @@ from modiag.codegen.switches import Switches
 from modiag.errors import ModiagError, ModiagWarning
 from modiag.estimation.dynamics import Dynamics, initialized
 from modiag.estimation.initialization import report
-from modiag.estimation.jacobian import GroupedDifferences
+from modiag.estimation.integrand import Integrand, Sight
 from modiag.estimation.reduction import Reduction
 from modiag.estimation.signals import NO_SIGNALS, Signals
 from modiag.model import expression as ex
@@ -50,37 +50,6 @@ def trajectory(
         return _Run(dynamics, signals, times, tolerance, progress).rows()
 
 
-class _Form:
-    """The functions of one choice of states."""
-
-    def __init__(self, dynamics: Dynamics, signals: Signals) -> None:
-        ode = dynamics.ode
-        self.dynamics = dynamics
-        self.rates = dynamics.evaluator((), rates=True)
-        self.checks = [check for check in (ode.status, *ode.warnings) if check is not ex.ZERO]
-        self.watch = dynamics.evaluator([*self.checks, *dynamics.strains])
-        self.row = dynamics.evaluator([*self.checks, *ode.outputs])
-        self.differences = GroupedDifferences(ode)
-        self.peak = abs(dynamics.x0)
-        variables = dynamics.reduction.reduced.model.variables
-        self.floor = 1e-4 * np.array([variables[state.data[0]].nominal or 1.0 for state in ode.states])
-        column = {symbol.data[0]: k for k, symbol in enumerate(signals.symbols)}
-        self.driven = [
-            (k, column[s.data[0]], s.data[1]) for k, s in enumerate(ode.inputs) if s.data[0] in column
-        ]
-        self._refuse_impulses(signals)
-
-    def _refuse_impulses(self, signals: Signals) -> None:
-        dynamics = self.dynamics
-        driving = dynamics.space.influences(dynamics.ode.states)
-        for k, column, order in self.driven:
-            rate = dynamics.ode.inputs[k]
-            if rate in driving and (order > 1 or (order == 1 and signals.jumps[:, column].any())):
-                cause = f"the states depend on {ex.label(rate)}, which is infinite at the corners of the data"
-                remedy = "Pass the input through a filter in the model."
-                raise ModiagError(cause, remedy, dynamics.reduction.reduced.variable(rate).origin.place)
-
-
 class _Run:
     def __init__(
         self,
@@ -91,8 +60,8 @@ class _Run:
         progress: Callable[[float], None] | None,
     ) -> None:
         self._signals, self._times, self._tolerance, self._progress = signals, times, tolerance, progress
-        self._form = _Form(dynamics, signals)
-        self._forms = {dynamics: self._form}
+        self._model = Integrand(dynamics, signals)
+        self._integrands = {dynamics: self._model}
         self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
         self._start, self._stop = dynamics.t0, float(times[-1])
         self._t, self._x = dynamics.t0, dynamics.x0
@@ -101,93 +70,79 @@ class _Run:
         self._written, self._steps, self._watched_at = 0, 0, self._t
         self._most_strain = 2.5
         self._warned: set[float] = set()
-        self._trouble: ModiagError | None = None
         self._step: float | None = None
         self._jacobian: Any = None
+        self._pulse = -math.inf  # a time that the next step must end at
 
     def rows(self) -> Floats:
-        dynamics = self._form.dynamics
-        ode = dynamics.ode
-        driven = {k for k, _, _ in self._form.driven}
-        fixed = {
-            s: dynamics.values[s] for k, s in enumerate([*ode.inputs, *ode.parameters]) if k not in driven
-        }
-        switches = Switches(ode, fixed, dynamics.workshop) if len(self._x) else None
-        switch = self._t if switches else math.inf
-        while self._t < self._stop and switches:
-            if switch <= self._t:
-                switch = switches.first_after(self._t, self._stop, self._longest)
-            self._integrate(min(switch, self._signals.corner_after(self._t)))
-        self._write(math.inf, lambda t: self._x)
+        dynamics = self._model.dynamics
+        if len(self._x):
+            driven = {k for k, _, _ in self._model.driven}
+            held = [*dynamics.ode.inputs, *dynamics.ode.parameters]
+            fixed = {s: dynamics.values[s] for k, s in enumerate(held) if k not in driven}
+            switches, switch = Switches(dynamics.ode, fixed, dynamics.workshop), self._t
+            while self._t < self._stop:
+                if switch <= self._t:
+                    switch = switches.first_after(self._t, self._stop, self._longest)
+                pulse = self._pulse if self._pulse > self._t else math.inf
+                self._integrate(min(switch, pulse, self._signals.corner_after(self._t)))
+        for t in self._times[self._written :].tolist():
+            self._model.enter(t, math.inf)
+            self._write(math.nextafter(t, math.inf), lambda t: self._x)
         return self._table
 
-    def _inputs_from(self, since: float) -> Callable[[float], Floats]:
-        u, slopes = self._form.dynamics.u0.copy(), np.zeros(len(self._form.dynamics.u0))
-        if not self._form.driven:
-            return lambda t: u
-        values, rises = self._signals.line_at(since)
-        for k, column, order in self._form.driven:
-            u[k], slopes[k] = (values[column], rises[column], 0.0, 0.0)[min(order, 2) :][:2]
-        return lambda t: u + slopes * (t - since)
-
     def _integrate(self, switch: float) -> None:
-        """Go on to the next switch, or to a change of states. The model is never asked beyond it."""
-        form, end = self._form, min(switch, self._stop)
-        last, inputs, p = math.nextafter(switch, -math.inf), self._inputs_from(self._t), form.dynamics.p0
+        """Go on to the next switch, or until the integrator must start anew."""
+        model, end = self._model, min(switch, self._stop)
+        model.enter(self._t, switch)
         if end - self._t <= 1e-13 * max(abs(end), self._longest):
             self._write(end, lambda t: self._x)
             self._t = end
             return
+        before = model.watch(self._t, self._x)
+        model.accept()
+        self._heed(before.checks, self._t)
+        solver = self._solver(end)
+        while solver.status == "running":
+            self._advance(solver)
+            if solver.t == self._t or solver.status == "failed":
+                return
+            states = solver.dense_output()
+            after = model.watch(solver.t, solver.y) if model.needs_watching else before
+            moved = model.moved()
+            if self._skips_pulse(before, after, float(solver.t), states):
+                return
+            model.rewind()
+            self._write(solver.t, states)
+            model.accept(moved)
+            self._t, self._x, before = float(solver.t), solver.y, after
+            model.peak = np.maximum(model.peak, abs(self._x))
+            solver.atol = self._slack()
+            self._heed(after.checks, self._t)
+            if self._strained(after.strains) and self._reselect():
+                return
 
-        def rates(t: float, x: Floats) -> Floats:
-            try:
-                return form.rates(min(t, last), x, inputs(t), p)[0]
-            except ModiagError as error:
-                self._trouble = error
-                return np.full(len(x), math.nan)
-
-        kept = [] if self._jacobian is None else [self._jacobian]
+    def _solver(self, end: float) -> Any:
+        model, kept = self._model, [] if self._jacobian is None else [self._jacobian]
 
         def jacobian(t: float, x: Floats) -> Any:
-            floor = np.maximum(0.01 * form.peak, 100 * form.floor)
-            self._jacobian = kept.pop() if kept else form.differences(lambda x: rates(t, x), x, floor)
+            floor = np.maximum(0.01 * model.peak, 100 * model.floor)
+            self._jacobian = kept.pop() if kept else model.differences(lambda x: model.rates(t, x), x, floor)
             return self._jacobian
 
-        self._check(form.watch(self._t, self._x, inputs(self._t), p)[1], self._t)
-        form.rates(self._t, self._x, inputs(self._t), p)
         first = self._step and min(self._step, end - self._t)
-        solver: Any = Radau(
-            rates,
-            self._t,
-            self._x,
-            end,
-            self._longest,
-            self._tolerance,
-            self._slack(),
-            jac=jacobian,
-            first_step=first,
-        )
+        accuracy = self._longest, self._tolerance, self._slack()
+        solver: Any = Radau(model.rates, self._t, self._x, end, *accuracy, jac=jacobian, first_step=first)
         solver.current_jac = False
-        while solver.status == "running":
-            self._advance(solver, rates)
-            if solver.t == self._t:
-                return
-            self._write(solver.t, solver.dense_output())
-            self._t, self._x = float(solver.t), solver.y
-            form.peak = np.maximum(form.peak, abs(self._x))
-            solver.atol = self._slack()
-            if form.checks or form.dynamics.strains:
-                point = min(self._t, last), self._x, inputs(self._t), p
-                strains = self._check(form.watch(*point)[1], self._t)
-                if self._strained(strains) and self._reselect(*point):
-                    return
+        return solver
 
     def _slack(self) -> Any:
         """The absolute tolerance follows the largest value that each state has had."""
-        return self._tolerance * np.maximum(self._form.peak, self._form.floor)
+        return self._tolerance * np.maximum(self._model.peak, self._model.floor)
 
-    def _advance(self, solver: Any, rates: Callable[[float, Floats], Floats]) -> None:
-        self._trouble = None
+    def _advance(self, solver: Any) -> None:
+        model = self._model
+        model.trouble = None
         try:
             solver.step()
             self._step = solver.h_abs
@@ -199,34 +154,68 @@ class _Run:
         if self._steps % _WATCHED_STEPS == 0:
             stalled = self._t - self._watched_at < _LEAST_PROGRESS * (self._stop - self._start)
             self._watched_at = self._t
-        if solver.status == "failed" or stalled:
-            dynamics = self._form.dynamics
-            speeds = np.nan_to_num(abs(rates(self._t, self._x)) / self._slack())
-            state = dynamics.ode.states[int(np.argmax(speeds))]
+        if stalled or (solver.status == "failed" and not self._leap(solver.t_bound)):
+            speeds = np.nan_to_num(abs(model.rates(self._t, self._x)) / self._slack())
+            state = model.dynamics.ode.states[int(np.argmax(speeds))]
             cause = (
                 f"the simulation cannot get past time {self._t:g}, where {ex.label(state)} changes fastest"
             )
-            remedy = "The model may chatter at a switch or grow without bound there. Smooth the switch, or stop earlier."
-            raise self._trouble or ModiagError(
-                cause, remedy, dynamics.reduction.reduced.variable(state).origin.place
+            remedy = (
+                "The model may chatter at a switch or grow without bound. Smooth the switch, or stop earlier."
+            )
+            raise model.trouble or ModiagError(
+                cause, remedy, model.dynamics.reduction.reduced.variable(state).origin.place
             )
         if self._progress:
             self._progress((self._t - self._start) / (self._stop - self._start))
 
-    def _check(self, values: Floats, t: float) -> Floats:
-        """Heed the assertions that lead the values, and return the rest."""
-        count = len(self._form.checks)
-        for code in values[:count].tolist():
+    def _leap(self, end: float) -> bool:
+        """Cross a jump in the rates that is too sharp for the clock's last digit, if that moves little."""
+        t = min(self._t + 100 * math.ulp(self._t), end)
+        change = (t - self._t) * self._model.rates(self._t, self._x)
+        error = (t - self._t) * self._model.rates(t, self._x + change) - change
+        if not (abs(change) + abs(error) <= 1e-6 * self._model.peak + 1e-3 * self._model.floor).all():
+            return False
+        self._write(t, lambda _: self._x)
+        self._step, self._t, self._x = t - self._t, t, self._x + change
+        return True
+
+    def _skips_pulse(
+        self, before: Sight, after: Sight, end: float, states: Callable[[float], Floats]
+    ) -> bool:
+        """Whether two conditions changed in this step, with other rates between them than at either end."""
+        if np.count_nonzero(before.conditions != after.conditions) < 2 or self._pulse == end:
+            return False
+        low, high = self._t, end
+        while high - low > 1e-7 * self._longest and low < (middle := (low + high) / 2) < high:
+            try:
+                inside = self._model.watch(middle, states(middle))
+            except ModiagError:
+                break
+            if np.array_equal(inside.conditions, before.conditions):
+                low, before = middle, inside
+            elif np.array_equal(inside.conditions, after.conditions):
+                high, after = middle, inside
+            else:
+                excess = abs(2 * inside.rates - before.rates - after.rates) - 4 * abs(
+                    after.rates - before.rates
+                )
+                if (excess * (high - low) > 1000 * self._slack()).any():
+                    self._pulse = middle
+                    return True
+                break
+        return False
+
+    def _heed(self, codes: Floats, t: float) -> None:
+        for code in codes.tolist():
             if code and code not in self._warned:
                 self._warned.add(code)
-                report(self._form.dynamics.ode.messages, code, f"at time {t:g}")
-        return values[count:]
+                report(self._model.dynamics.ode.messages, code, f"at time {t:g}")
 
     def _write(self, before: float, states: Callable[[float], Floats]) -> None:
-        form = self._form
         while self._written < len(self._times) and (t := float(self._times[self._written])) < before:
-            row = form.row(t, states(t), self._inputs_from(t)(t), form.dynamics.p0)[1]
-            self._table[self._written] = self._check(row, t)
+            codes, self._table[self._written] = self._model.row(t, states(t))
+            self._heed(codes, t)
             self._written += 1
 
     def _strained(self, strains: Floats) -> bool:
@@ -235,15 +224,16 @@ class _Run:
         self._most_strain = 1.5 * strain if strained else max(2.5, min(self._most_strain, 2 * strain))
         return strained
 
-    def _reselect(self, t: float, x: Floats, u: Floats, p: Floats) -> bool:
+    def _reselect(self) -> bool:
         """Change to better states, if there are any."""
-        old = self._form.dynamics
-        values = old.values_at(t, x, u, p)
+        old = self._model.dynamics
+        values = old.values_at(*self._model.point(self._t, self._x))
         new = old.reselected(values, self._spaces)
         if new is old or not all(state in values for state in new.ode.states):
             return False
-        if new not in self._forms:
-            self._forms[new] = _Form(new, self._signals)
-        self._form, self._x = self._forms[new], np.array([values[state] for state in new.ode.states])
+        if new not in self._integrands:
+            self._integrands[new] = Integrand(new, self._signals)
+        self._model, self._x = self._integrands[new], np.array([values[state] for state in new.ode.states])
+        self._model.accept()
         self._jacobian, self._most_strain = None, 2.5
         return True

@@ -93,13 +93,13 @@ def test_to_sympy():
     time = sympy.Symbol("time")
     x, y, vx = (sympy.Function(name)(time) for name in ("x", "y", "vx"))
     equations = modiag.load(export("Pendulum")).to_sympy()
-    assert equations[0] == sympy.Eq(x.diff(time), vx)
-    assert equations[4].lhs - equations[4].rhs == x**2 + y**2 - 1
+    assert equations[1] == sympy.Eq(x.diff(time), vx)
+    assert equations[5].lhs - equations[5].rhs == x**2 + y**2 - 1
     assert len(modiag.load(export("Line")).to_sympy()) == 79
 
 
 def test_to_networkx():
     graph = modiag.load(export("Pendulum")).to_networkx()
     assert nx.is_bipartite(graph) and (len(graph), graph.size()) == (12, 14)
-    assert dict(graph["equation 1"]) == {"x": {"order": 1}, "vx": {"order": 0}}
-    assert graph.nodes["equation 5"]["line"] == 15
+    assert dict(graph["equation 2"]) == {"x": {"order": 1}, "vx": {"order": 0}}
+    assert graph.nodes["equation 6"]["line"] == 15

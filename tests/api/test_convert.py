@@ -66,7 +66,9 @@ def test_numba_gives_the_same_results(converted, write):
         residuals = [observer.step(1, plain.U0, y) for observer in observers]
     assert residuals[1] == pytest.approx(residuals[0], rel=1e-6)
     assert observers[1].x == pytest.approx(observers[0].x, rel=1e-9)
-    assert np.isnan(plain.f(0, plain.X0 * np.nan)).all() and np.isnan(compiled.f(0, plain.X0 * np.nan)).all()
+    for module in (plain, compiled):
+        with pytest.warns(RuntimeWarning, match="no solution"):
+            assert np.isnan(module.f(0, 0 * module.X0)).all()
 
 
 def test_the_module_needs_only_numpy_and_scipy(tmp_path, write):

@@ -9,7 +9,7 @@ from scipy.special import ellipj, ellipk
 import modiag
 from tests.models import FIXTURES, FORMS, export
 
-PLANTS = {"ThreeTanks": (28, 1, 600), "Drive": (24, 3, 2), "Pendulum": (6, 3, 3), "Line": (79, 2, 20)}
+PLANTS = {"ThreeTanks": (28, 1, 600), "Drive": (24, 3, 2), "Pendulum": (6, 3, 3), "Line": (79, 1, 20)}
 
 
 def step_response(a, b, x0, times):

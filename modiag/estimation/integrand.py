@@ -1,0 +1,112 @@
+"""What an integrator asks of a model under one choice of states."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modiag.codegen.switches import state_conditions
+from modiag.errors import ModiagError
+from modiag.estimation.dynamics import Dynamics
+from modiag.estimation.jacobian import GroupedDifferences
+from modiag.estimation.signals import Signals
+from modiag.model import expression as ex
+from modiag.runtime.basics import Floats
+
+Moves = tuple[NDArray[np.intp], Floats]
+
+
+class Sight(NamedTuple):
+    rates: Floats
+    checks: Floats
+    strains: Floats
+    conditions: Floats
+
+
+class Integrand:
+    """Newton's method always starts from the last point that was `accept`ed.
+
+    A trial beyond a switch would otherwise leave a relay on its other side.
+    """
+
+    def __init__(self, dynamics: Dynamics, signals: Signals) -> None:
+        ode = dynamics.ode
+        self.dynamics, self._signals = dynamics, signals
+        self.differences = GroupedDifferences(ode)
+        self.peak = abs(dynamics.x0)
+        variables = dynamics.reduction.reduced.model.variables
+        self.floor = 1e-4 * np.array([variables[state.data[0]].nominal or 1.0 for state in ode.states])
+        self.trouble: ModiagError | None = None  # why `rates` last had no value
+        self._checks = [check for check in (ode.status, *ode.warnings) if check is not ex.ZERO]
+        watched = [*self._checks, *dynamics.strains, *state_conditions(ode)]
+        self.needs_watching = bool(watched) or bool(len(dynamics.iterates))
+        self._rates = dynamics.evaluator((), rates=True)
+        self._watch = dynamics.evaluator(watched, rates=True)
+        self._row = dynamics.evaluator([*self._checks, *ode.outputs])
+        self._accepted = dynamics.iterates.copy()
+        column = {symbol.data[0]: k for k, symbol in enumerate(signals.symbols)}
+        self.driven = [
+            (k, column[s.data[0]], s.data[1]) for k, s in enumerate(ode.inputs) if s.data[0] in column
+        ]
+        self._since, self._last = dynamics.t0, math.inf
+        self._u, self._slopes = dynamics.u0.copy(), np.zeros(len(dynamics.u0))
+        self._refuse_impulses()
+
+    def _refuse_impulses(self) -> None:
+        dynamics = self.dynamics
+        driving = dynamics.space.influences(dynamics.ode.states)
+        for k, column, order in self.driven:
+            rate = dynamics.ode.inputs[k]
+            if rate in driving and (order > 1 or (order == 1 and self._signals.jumps[:, column].any())):
+                cause = f"the states depend on {ex.label(rate)}, which is infinite at the corners of the data"
+                remedy = "Pass the input through a filter in the model."
+                raise ModiagError(cause, remedy, dynamics.reduction.reduced.variable(rate).origin.place)
+
+    def enter(self, since: float, switch: float) -> None:
+        """Begin a stretch with straight inputs. The model is never asked at the switch or beyond."""
+        self._since, self._last = since, math.nextafter(switch, -math.inf)
+        if self.driven:
+            values, rises = self._signals.line_at(since)
+            for k, column, order in self.driven:
+                self._u[k], self._slopes[k] = (values[column], rises[column], 0.0, 0.0)[min(order, 2) :][:2]
+
+    def point(self, t: float, x: Floats) -> tuple[float, Floats, Floats, Floats]:
+        u = self._u + self._slopes * (t - self._since) if self.driven else self._u
+        return float(min(t, self._last)), x, u, self.dynamics.p0
+
+    def rewind(self) -> None:
+        self.dynamics.iterates[:] = self._accepted
+
+    def moved(self) -> Moves:
+        """What Newton's method has found since the last accepted point."""
+        places = np.flatnonzero(self.dynamics.iterates != self._accepted)
+        return places, self.dynamics.iterates[places]
+
+    def accept(self, moves: Moves | None = None) -> None:
+        """`moves` go on top of what the rows have left, since those solve more than the rates need."""
+        if moves:
+            self.dynamics.iterates[moves[0]] = moves[1]
+        self._accepted[:] = self.dynamics.iterates
+
+    def rates(self, t: float, x: Floats) -> Floats:
+        """NaN where there are none, which makes the integrator step back."""
+        self.rewind()
+        try:
+            return self._rates(*self.point(t, x))[0]
+        except ModiagError as error:
+            self.trouble = error
+            return np.full(len(x), math.nan)
+
+    def watch(self, t: float, x: Floats) -> Sight:
+        self.rewind()
+        rates, values = self._watch(*self.point(t, x))
+        checks, both = len(self._checks), len(self._checks) + len(self.dynamics.strains)
+        return Sight(rates, values[:checks], values[checks:both], values[both:])
+
+    def row(self, t: float, x: Floats) -> tuple[Floats, Floats]:
+        """The assertions' codes, and the outputs."""
+        values = self._row(*self.point(t, x))[1]
+        return values[: len(self._checks)], values[len(self._checks) :]
