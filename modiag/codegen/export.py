@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 from modiag.codegen.emitter import as_list
 from modiag.codegen.identifiers import comment
-from modiag.codegen.module import assemble, equations_source, heading
+from modiag.codegen.module import MOST_COMPILED_LINES, assemble, equations_source, heading
 from modiag.codegen.ode import Ode
 from modiag.codegen.statements import literal
 from modiag.runtime.basics import Floats
-
-_MOST_COMPILED_LINES = 8000  # beyond, compiling takes minutes
 
 _DOCSTRING = """A model in the ODE form{and_observer}, written by modiag.
 
@@ -97,7 +95,7 @@ def exported_source(
     )
     return assemble(
         "\n\n".join([heading("the model"), equations, assertions, functions]),
-        numba=equations.count("\n") <= _MOST_COMPILED_LINES,
+        numba=equations.count("\n") <= MOST_COMPILED_LINES,
         runtime=("gains", "observer"),
         docstring=docstring,
         preamble="\n".join(lines) + "\n",

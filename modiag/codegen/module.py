@@ -13,6 +13,7 @@ from modiag.codegen.ode import Ode
 from modiag.model import expression as ex
 
 RUNTIME = ("basics", "linear_algebra", "newton", "tables", "stepping")
+MOST_COMPILED_LINES = 8000  # beyond, compiling takes minutes
 ARGUMENTS = ("t", "x", "u", "p", "w", "dx", "y")
 
 _ENTRIES = """\

@@ -183,7 +183,8 @@ class Dynamics:
         if not self.strains:
             return self.ode
         now = abs(self.evaluator(self.strains)(self.t0, self.x0, self.u0, self.p0)[1]).max()
-        text = f"the states {listing(self.state_names, 6)} no longer describe the model: it nears a singular position"
+        names = listing(self.state_names, 6)
+        text = f"the states {names} no longer describe the model: it nears a singular position"
         messages = (*self.ode.messages, Message(text, self.reduction.problem.model.origin.place))
         limit, code = ex.constant(_MOST_STRAIN * max(now, 1.0)), ex.constant(len(messages))
         guards = [

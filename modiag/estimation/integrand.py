@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modiag.codegen.loading import Evaluate, load_module
+from modiag.codegen.module import MOST_COMPILED_LINES, equations_source
 from modiag.codegen.switches import state_conditions
 from modiag.errors import ModiagError
 from modiag.estimation.dynamics import Dynamics
 from modiag.estimation.jacobian import GroupedDifferences
 from modiag.estimation.signals import Signals
 from modiag.model import expression as ex
-from modiag.runtime.basics import Floats
+from modiag.runtime.basics import FAILED, Floats
 
 Moves = tuple[NDArray[np.intp], Floats]
+_NO_OUTPUTS = np.empty(0)
 
 
 class Sight(NamedTuple):
@@ -46,6 +50,8 @@ class Integrand:
         self._rates = dynamics.evaluator((), rates=True)
         self._watch = dynamics.evaluator(watched, rates=True)
         self._row = dynamics.evaluator([*self._checks, *ode.outputs])
+        self._compiled: Evaluate | None = None
+        self._may_compile = True
         self._accepted = dynamics.iterates.copy()
         column = {symbol.data[0]: k for k, symbol in enumerate(signals.symbols)}
         self.driven = [
@@ -91,9 +97,24 @@ class Integrand:
             self.dynamics.iterates[moves[0]] = moves[1]
         self._accepted[:] = self.dynamics.iterates
 
+    def compile(self) -> None:
+        """Let Numba work out the rates from now on, unless the model is too small to gain or too large."""
+        if not self._may_compile:
+            return
+        self._may_compile = False
+        source = equations_source(replace(self.dynamics.ode, outputs=(), status=ex.ZERO))
+        if (source.count("\n") > 200 or "_solver(" in source) and source.count("\n") <= MOST_COMPILED_LINES:
+            self._compiled = load_module(source, numba=True).evaluate
+
     def rates(self, t: float, x: Floats) -> Floats:
         """NaN where there are none, which makes the integrator step back."""
         self.rewind()
+        if self._compiled:
+            rates = np.empty(len(x))
+            t, x, u, p = self.point(t, np.ascontiguousarray(x))
+            if self._compiled(t, x, u, p, self.dynamics.iterates, rates, _NO_OUTPUTS) != FAILED:
+                return rates
+            self.rewind()
         try:
             return self._rates(*self.point(t, x))[0]
         except ModiagError as error:

@@ -24,7 +24,9 @@ from modiag.runtime.basics import Floats
 
 TOLERANCE = 1e-7
 _FEWEST_STEPS = 200
-_WATCHED_STEPS, _LEAST_PROGRESS = 2000, 2e-5
+_WATCHED_STEPS = 1000
+_LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
+_STEPS_WORTH_COMPILING = 15_000
 
 
 def trajectory(
@@ -67,7 +69,7 @@ class _Run:
         self._t, self._x = dynamics.t0, dynamics.x0
         self._longest = (self._stop - self._start) / _FEWEST_STEPS
         self._table = np.empty((len(times), len(dynamics.ode.outputs)))
-        self._written, self._steps, self._watched_at = 0, 0, self._t
+        self._written, self._steps, self._milestones = 0, 0, [self._t]
         self._most_strain = 2.5
         self._warned: set[float] = set()
         self._step: float | None = None
@@ -150,10 +152,7 @@ class _Run:
             self._step, self._jacobian = solver.h_abs / 100, None
             solver.status = "failed" if self._step < 1e-15 * self._longest else solver.status
         self._steps += 1
-        stalled = False
-        if self._steps % _WATCHED_STEPS == 0:
-            stalled = self._t - self._watched_at < _LEAST_PROGRESS * (self._stop - self._start)
-            self._watched_at = self._t
+        stalled = self._steps % _WATCHED_STEPS == 0 and self._review_pace()
         if stalled or (solver.status == "failed" and not self._leap(solver.t_bound)):
             speeds = np.nan_to_num(abs(model.rates(self._t, self._x)) / self._slack())
             state = model.dynamics.ode.states[int(np.argmax(speeds))]
@@ -168,6 +167,19 @@ class _Run:
             )
         if self._progress:
             self._progress((self._t - self._start) / (self._stop - self._start))
+
+    def _review_pace(self) -> bool:
+        """Compile the model if the rest of the run repays that, and say whether the run has stalled."""
+        self._milestones.append(self._t)
+        stride = self._t - self._milestones[-2]
+        if stride < 1e4 * _WATCHED_STEPS * math.ulp(self._t):
+            return True
+        if stride > _LEAST_PROGRESS * (self._stop - self._start):
+            if (self._stop - self._t) / stride * _WATCHED_STEPS > _STEPS_WORTH_COMPILING:
+                self._model.compile()
+            return False
+        lately = self._milestones[-1 - _PATIENCE :]
+        return len(lately) > _PATIENCE and self._t - lately[0] < _LEAST_PROGRESS * (self._stop - self._start)
 
     def _leap(self, end: float) -> bool:
         """Cross a jump in the rates that is too sharp for the clock's last digit, if that moves little."""

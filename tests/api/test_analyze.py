@@ -7,7 +7,7 @@ import sympy
 import modiag
 from tests.models import export, flat
 
-KEYS = "equations unknowns index states unseen_states observable observable_numerically redundancy faults".split()
+KEYS = "equations unknowns index states unseen_states observable observable_numerically redundancy".split()
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def test_json_has_the_promised_keys(run):
         "analyze", export("ThreeTanks"), "--json", "--fault", "tank1.leak", "--health", "valve2.clog"
     )
     report = json.loads(outcome.out)
-    assert [report[key] for key in KEYS[:-1]] == [
+    assert [report[key] for key in KEYS] == [
         28, 28, 1, ["tank1.p", "tank2.p", "tank3.p", "valve2.clog"], [], True, True, 2,
     ]  # fmt: skip
     assert report["faults"].keys() == {"y_p1", "y_q2", "tank1.leak", "valve2.clog"}

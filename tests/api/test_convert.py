@@ -140,9 +140,9 @@ def test_a_model_with_only_health_parameters(converted, tmp_path):
 
 
 def test_an_undetectable_design_is_refused_by_name(tmp_path):
-    body = """parameter Real gain = 1; parameter Real feed = 2; Real x(start = 0, fixed = true); output Real y = x;
-    equation der(x) = gain * feed - x;"""
-    with pytest.raises(modiag.ModiagError, match="(?s)gain.*feed"):
+    body = """parameter Real gain = 1; parameter Real feed = 2; Real x(start = 0, fixed = true);
+    output Real y = x; equation der(x) = gain * feed - x;"""
+    with pytest.raises(modiag.ModiagError, match=r"(?s)gain.*feed"):
         modiag.convert(modiag.load(flat(tmp_path, body), health=["gain", "feed"]), tmp_path / "m.py")
     assert not (tmp_path / "m.py").exists()
 

@@ -100,8 +100,8 @@ def test_homotopy_leads_to_the_meant_root(simulated):
 
 
 def test_a_pendulum_that_loops_changes_its_states(simulated):
-    body = """Real x(start = 0, fixed = true); Real y(start = -1); Real u(start = 8, fixed = true); Real v; Real F;
-    equation der(x) = u; der(y) = v; der(u) = -F * x; der(v) = -F * y - 9.81; x ^ 2 + y ^ 2 = 1;"""
+    body = """Real x(start = 0, fixed = true); Real y(start = -1); Real u(start = 8, fixed = true);
+    Real v; Real F; equation der(x) = u; der(y) = v; der(u) = -F * x; der(v) = -F * y - 9.81; x ^ 2 + y ^ 2 = 1;"""
     result = simulated(body, stop=3)
     swing = solve_ivp(
         lambda t, z: [z[1], -9.81 * np.sin(z[0])], (0, 3), [0, 8], t_eval=result.time, rtol=1e-11, atol=1e-11
@@ -162,7 +162,7 @@ def test_events_are_refused_only_where_they_matter(simulated, equation, construc
 
 
 def test_a_state_that_jumps_is_refused(simulated):
-    with pytest.raises(modiag.ModiagError, match="reinit|when"):
+    with pytest.raises(modiag.ModiagError, match=r"reinit|when"):
         simulated(
             "Real x(start = 0, fixed = true); equation der(x) = 1; when x > 0.5 then reinit(x, 0); end when;"
         )
@@ -172,5 +172,5 @@ def test_a_state_that_jumps_is_refused(simulated):
     "options", [{"stop": -1}, {"interval": 0}, {"stop": float("nan")}, {"interval": 1e-12}]
 )
 def test_bad_times_are_refused(simulated, options):
-    with pytest.raises(modiag.ModiagError, match="--stop|--interval"):
+    with pytest.raises(modiag.ModiagError, match=r"--stop|--interval"):
         simulated(INTEGRATOR, **options)
