@@ -9,22 +9,30 @@ if TYPE_CHECKING:
     from modiag.api.analyze import analyze
     from modiag.api.convert import convert
     from modiag.api.flatten import flatten
+    from modiag.api.gpa.estimate import gpa_estimate
+    from modiag.api.gpa.steady import gpa_steady
     from modiag.api.init_study import init_study
     from modiag.api.plant import Plant, load
     from modiag.api.simulate import simulate
     from modiag.errors import ModiagError, ModiagWarning
     from modiag.report.analysis import Analysis
+    from modiag.report.gpa.estimates import HealthEstimates
+    from modiag.report.gpa.steady import SteadyStates
     from modiag.report.simulation import Simulation
 
 __all__ = [
     "Analysis",
+    "HealthEstimates",
     "ModiagError",
     "ModiagWarning",
     "Plant",
     "Simulation",
+    "SteadyStates",
     "analyze",
     "convert",
     "flatten",
+    "gpa_estimate",
+    "gpa_steady",
     "init_study",
     "load",
     "simulate",
@@ -33,13 +41,17 @@ __all__ = [
 # Each name is imported when it is first used, so that a command pays only for what it needs.
 _HOMES = {
     "Analysis": "report.analysis",
+    "HealthEstimates": "report.gpa.estimates",
     "ModiagError": "errors",
     "ModiagWarning": "errors",
     "Plant": "api.plant",
     "Simulation": "report.simulation",
+    "SteadyStates": "report.gpa.steady",
     "analyze": "api.analyze",
     "convert": "api.convert",
     "flatten": "api.flatten",
+    "gpa_estimate": "api.gpa.estimate",
+    "gpa_steady": "api.gpa.steady",
     "init_study": "api.init_study",
     "load": "api.plant",
     "simulate": "api.simulate",

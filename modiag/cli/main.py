@@ -21,6 +21,7 @@ COMMANDS = (
     "analyze",
     "convert",
     "simulate",
+    "gpa",
 )
 
 

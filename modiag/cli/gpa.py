@@ -1,0 +1,130 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import modiag
+from modiag.cli.options import AsJson, on_plant, parsed_settings, show
+from modiag.cli.progress import progress_bar
+from modiag.errors import ModiagError
+
+command = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Steady-state gas path analysis.")
+
+_MOST_VALUES = 1_000_000
+Data = Annotated[list[Path], typer.Argument(metavar="DATA...", help="Steady rows.", show_default=False)]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="Write the table.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Write a page with plots.")
+]
+Hold = Annotated[
+    list[str] | None, typer.Option("--hold", metavar="NAME=VALUE", help="Hold a variable at a value.")
+]
+Free = Annotated[
+    list[str] | None,
+    typer.Option("--free", metavar="NAME", help="Free an input or parameter: one for each that is held."),
+]
+Variables = Annotated[
+    list[str] | None,
+    typer.Option("--variable", metavar="NAME", help="Report this variable or component too."),
+]
+Priors = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--prior",
+        metavar="[NAME=]SIGMA",
+        help="How far one health parameter, or each, is expected to lie from its nominal value.",
+    ),
+]
+
+
+@command.command()
+@on_plant
+def steady(
+    plant: modiag.Plant,
+    sweeps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sweep", metavar="NAME=FIRST:LAST:COUNT", help="Set or hold it at these values, or at A,B,C."
+        ),
+    ] = None,
+    hold: Hold = None,
+    free: Free = None,
+    variables: Variables = None,
+    output: Output = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve an operating point, or sweep one."""
+    with progress_bar("Solving") as progress:
+        result = modiag.gpa_steady(
+            plant,
+            sweep=dict(map(_sweep, sweeps or ())),
+            hold=parsed_settings(hold or (), "--hold"),
+            free=free or (),
+            variables=variables or (),
+            output=output,
+            report=report,
+            progress=progress,
+        )
+    show(result, as_json)
+
+
+@command.command()
+@on_plant
+def estimate(
+    plant: modiag.Plant,
+    data: Data,
+    linear: Annotated[bool, typer.Option("--linear", help="Use weighted linear least squares.")] = False,
+    priors: Priors = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="FIRST:LAST", help="Rows in nominal health, counted from 0.")
+    ] = None,
+    output: Output = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate the health parameters in each row of the data."""
+    with progress_bar("Estimating") as progress:
+        result = modiag.gpa_estimate(
+            plant,
+            data,
+            linear=linear,
+            priors=_priors(priors or ()),
+            baseline=None if baseline is None else _rows(baseline),
+            output=output,
+            report=report,
+            progress=progress,
+        )
+    show(result, as_json)
+
+
+def _sweep(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.rpartition("=")
+    try:
+        if name.strip() and ":" not in values:
+            return name.strip(), [float(value) for value in values.split(",")]
+        first, last, count = map(float, values.split(":"))
+        if name.strip() and count.is_integer() and 2 <= count <= _MOST_VALUES and math.isfinite(last - first):
+            steps = [first + (last - first) * k / (count - 1) for k in range(int(count))]
+            return name.strip(), [float(f"{value:.15g}") for value in steps]
+    except ValueError:
+        pass
+    remedy = "Write NAME=FIRST:LAST:COUNT with a whole COUNT of 2 or more, or NAME=A,B,C."
+    raise ModiagError(f"--sweep {text} gives no values", remedy)
+
+
+def _rows(text: str) -> range:
+    first, _, last = (part.strip() for part in text.partition(":"))
+    if not (first.isdecimal() and last.isdecimal() and int(first) <= int(last) < 1e12):
+        raise ModiagError(f"--baseline {text} names no rows", "Write FIRST:LAST, such as 0:49.")
+    return range(int(first), int(last) + 1)
+
+
+def _priors(texts: Sequence[str]) -> Any:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return parsed_settings([f"all={texts[0]}"], "--prior")["all"]
+    return parsed_settings(texts, "--prior")

@@ -1,0 +1,1 @@
+"""Steady-state gas path analysis, for any model."""
