@@ -10,7 +10,6 @@ import json
 import os
 import sys
 import threading
-import time
 from pathlib import Path
 
 import psutil
@@ -18,22 +17,23 @@ import psutil
 _START_UP = 10.0  # seconds
 
 
-def _leave_when_omc_dies() -> None:
+def _leave_when_omc_dies(done: threading.Event) -> None:
     has_started = False
-    while True:
+    while not done.wait(0.1):
         try:
             alive = any(child.status() != psutil.STATUS_ZOMBIE for child in psutil.Process().children())
         except psutil.Error:
             alive = False
-        if has_started and not alive:
+        if has_started and not alive and not done.is_set():
             os._exit(1)
         has_started = bool(has_started or psutil.Process().children())
-        time.sleep(0.1)
 
 
 def _converse(home: str, expressions: list[str], result: Path) -> None:
+    os.environ.update(dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(result.parent)))  # for log and port files
     ompython = importlib.import_module("OMPython")
-    threading.Thread(target=_leave_when_omc_dies, daemon=True).start()
+    done = threading.Event()
+    threading.Thread(target=_leave_when_omc_dies, args=(done,), daemon=True).start()
     session = ompython.OMCSessionLocal(timeout=_START_UP, omhome=home)
     replies, raised = [], ""
     try:
@@ -41,9 +41,12 @@ def _converse(home: str, expressions: list[str], result: Path) -> None:
             replies.append(session.sendExpression(expression, parsed=False))  # parsing corrupts \"
     except ompython.OMSessionException as error:
         raised = str(error)
+    done.set()
     result.write_text(json.dumps({"replies": replies, "raised": raised}), encoding="utf-8")
-    for child in psutil.Process().children(recursive=True):
+    children = psutil.Process().children(recursive=True)
+    for child in children:
         child.kill()
+    psutil.wait_procs(children, timeout=2.0)
     os._exit(0)  # OMPython's own clean-up can block
 
 

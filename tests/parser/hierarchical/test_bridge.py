@@ -148,7 +148,7 @@ if "-i=Plants.Gas.Line" in sys.argv:
     {PRINT_LINE}
     print(f"[{{sys.argv[-1]}}:7:5-7:9:writable] Warning: Odd.")
 else:
-    print(f"Error processing file: x\\n[{{sys.argv[-1]}}:12:3-12:9:writable] Error: No y.\\n\\n# Error encountered!")
+    print(f"[{{sys.argv[-1]}}:12:3-12:9:writable] Error: No y.\\n\\n# Error encountered!")
     sys.exit(255)"""
     )
     warned, refused = (run("flatten", PLANTS, "--class", name) for name in ("Line", "Drive"))

@@ -55,13 +55,19 @@ def test_libraries_and_other_encodings_reach_omc(write, tmp_path):
 def test_structural_parameters_can_be_set():
     line = modiag.load(PLANTS, class_name="Line", flattener="omc", parameters={"n": 5})
     assert (line.name, len(line.unknowns)) == ("Plants.Gas.Line", 117)
-    given = {"mode": "fast", "speeds": [1, 2, 4]}
-    lookup = modiag.load(CASES, class_name="Lookup", flattener="omc", parameters=given)
-    assert modiag.simulate(lookup, stop=0)["c"][0] == 4
+    for given, expected in (({"mode": "fast"}, -1), ({"speeds": [1, 2, 4]}, 2)):
+        lookup = modiag.load(CASES, class_name="Lookup", flattener="omc", parameters=given)
+        assert modiag.simulate(lookup, stop=0)["c"][0] == expected
 
 
-@pytest.mark.parametrize("flattener", [None, "omc"])
-def test_fault_parameters_are_not_folded(write, flattener):
-    kept = ("tank[1].leak", "tank[2].wear")
+@pytest.mark.parametrize(
+    ("flattener", "kept"), [(None, ["tank[1].leak", "tank[2].wear"]), ("omc", ["tank[1].leak"])]
+)
+def test_fault_parameters_are_not_folded(write, flattener, kept):
     model = model_of(write("P.mo", LEAKS), "M", flattener, symbolic=kept)
     assert {symbol.data[0] for e in model.equations for symbol in symbols(e.residual)} >= set(kept)
+
+
+def test_a_fault_parameter_that_omc_must_fold_is_refused(run, write):
+    outcome = run("analyze", write("P.mo", LEAKS), "--class", "M", "--with", "omc", "--fault", "tank[2].wear")
+    assert outcome.code == 2 and "Evaluate=true" in outcome.err
