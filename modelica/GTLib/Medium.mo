@@ -273,7 +273,7 @@ package Medium "Humid air and the frozen products of its lean combustion with na
     input Types.FuelFraction f "Mass fraction of burnt fuel";
     input Types.Fraction water "Mass fraction of water in the ambient air";
     input Real gas[2, 3, 10] "From gasTable";
-    output Types.Temperature T "Temperature; good to 1 mK if the guess is within 200 K";
+    output Types.Temperature T "Temperature; good to 0.01 K if the guess is within 200 K";
   algorithm
     T := guess;
     for step in 1:2 loop
