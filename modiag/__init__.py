@@ -10,14 +10,20 @@ if TYPE_CHECKING:
     from modiag.api.convert import convert
     from modiag.api.flatten import flatten
     from modiag.api.gpa.estimate import gpa_estimate
+    from modiag.api.gpa.signatures import gpa_signatures
     from modiag.api.gpa.steady import gpa_steady
+    from modiag.api.gpa.tune import gpa_tune
+    from modiag.api.gpa.uncertainty import gpa_uncertainty
     from modiag.api.init_study import init_study
     from modiag.api.plant import Plant, load
     from modiag.api.simulate import simulate
     from modiag.errors import ModiagError, ModiagWarning
     from modiag.report.analysis import Analysis
     from modiag.report.gpa.estimates import HealthEstimates
+    from modiag.report.gpa.signatures import Signatures
     from modiag.report.gpa.steady import SteadyStates
+    from modiag.report.gpa.tuning import Tuning
+    from modiag.report.gpa.uncertainty import Uncertainty
     from modiag.report.simulation import Simulation
 
 __all__ = [
@@ -26,13 +32,19 @@ __all__ = [
     "ModiagError",
     "ModiagWarning",
     "Plant",
+    "Signatures",
     "Simulation",
     "SteadyStates",
+    "Tuning",
+    "Uncertainty",
     "analyze",
     "convert",
     "flatten",
     "gpa_estimate",
+    "gpa_signatures",
     "gpa_steady",
+    "gpa_tune",
+    "gpa_uncertainty",
     "init_study",
     "load",
     "simulate",
@@ -45,13 +57,19 @@ _HOMES = {
     "ModiagError": "errors",
     "ModiagWarning": "errors",
     "Plant": "api.plant",
+    "Signatures": "report.gpa.signatures",
     "Simulation": "report.simulation",
     "SteadyStates": "report.gpa.steady",
+    "Tuning": "report.gpa.tuning",
+    "Uncertainty": "report.gpa.uncertainty",
     "analyze": "api.analyze",
     "convert": "api.convert",
     "flatten": "api.flatten",
     "gpa_estimate": "api.gpa.estimate",
+    "gpa_signatures": "api.gpa.signatures",
     "gpa_steady": "api.gpa.steady",
+    "gpa_tune": "api.gpa.tune",
+    "gpa_uncertainty": "api.gpa.uncertainty",
     "init_study": "api.init_study",
     "load": "api.plant",
     "simulate": "api.simulate",

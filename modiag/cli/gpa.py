@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import enum
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -75,6 +76,29 @@ def steady(
 
 @command.command()
 @on_plant
+def signatures(
+    plant: modiag.Plant,
+    hold: Hold = None,
+    free: Free = None,
+    variables: Variables = None,
+    output: Output = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what each fault does to the sensors, and how small a one they detect."""
+    result = modiag.gpa_signatures(
+        plant,
+        hold=parsed_settings(hold or (), "--hold"),
+        free=free or (),
+        variables=variables or (),
+        output=output,
+        report=report,
+    )
+    show(result, as_json)
+
+
+@command.command()
+@on_plant
 def estimate(
     plant: modiag.Plant,
     data: Data,
@@ -95,6 +119,80 @@ def estimate(
             linear=linear,
             priors=_priors(priors or ()),
             baseline=None if baseline is None else _rows(baseline),
+            output=output,
+            report=report,
+            progress=progress,
+        )
+    show(result, as_json)
+
+
+@command.command()
+@on_plant
+def uncertainty(
+    plant: modiag.Plant,
+    fix: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=DEPARTURE]", help="Hold a parameter fixed, though it may be this far off."
+        ),
+    ] = None,
+    without: Annotated[list[str] | None, typer.Option(metavar="SENSOR", help="Do without a sensor.")] = None,
+    priors: Priors = None,
+    output: Output = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Break down the errors of the health estimates, and rank what to fix or improve."""
+    bare = dict.fromkeys(text for text in fix or () if "=" not in text)
+    result = modiag.gpa_uncertainty(
+        plant,
+        fix=bare | parsed_settings([text for text in fix or () if "=" in text], "--fix"),
+        without=without or (),
+        priors=_priors(priors or ()),
+        output=output,
+        report=report,
+    )
+    show(result, as_json)
+
+
+class Method(enum.StrEnum):
+    ekf = "ekf"
+    least_squares = "least-squares"
+
+
+@command.command()
+@on_plant
+def tune(
+    plant: modiag.Plant,
+    data: Data,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option("--parameter", metavar="NAME", help="Tune this, in place of the health parameters."),
+    ] = None,
+    method: Annotated[Method, typer.Option(help="The method whose values are kept.")] = Method.ekf,
+    goal: Annotated[float, typer.Option(metavar="ERROR", help="Stop at this modelling error.")] = 0.0,
+    held_out: Annotated[
+        list[Path] | None, typer.Option(metavar="DATA", help="Rows to check the result on.")
+    ] = None,
+    study: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Write a copy of the study with the tuned values."),
+    ] = None,
+    output: Output = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tune parameters, within bounds, to all rows of the data at once."""
+    chosen: Any = method.value
+    with progress_bar("Tuning") as progress:
+        result = modiag.gpa_tune(
+            plant,
+            data,
+            parameters=parameters or (),
+            method=chosen,
+            goal=goal,
+            held_out=held_out or (),
+            study=study,
             output=output,
             report=report,
             progress=progress,

@@ -72,3 +72,21 @@ class Instruments:
         """For the sensors that are present, with the noise that the inputs add to theirs."""
         slopes = self._model.influence(point, self.noisy_columns, exact=exact)[: len(sigma)]
         return whitening(sigma[present], slopes[present] * self.input_sigmas(point))
+
+    def usual_sizes(self, point: Point, quantities: Sequence[Quantity]) -> Floats:
+        """What per cent of each parameter are taken of: its value, or its nominal value.
+
+        One that is zero counts as a fraction if it acts like one. Else its size is the change that
+        would move a sensor by all of its reading.
+        """
+        columns, count = self._model.columns(quantities), len(self._sizes)
+        readings = np.maximum(abs(point.y[:count]), 1e-3 * self._sizes)
+        slopes = (abs(self._model.influence(point, columns)[:count]) / readings[:, None]).max(
+            axis=0, initial=0.0
+        )
+        sizes = self._model.sizes[columns].copy()
+        for k, quantity in enumerate(quantities):
+            is_fraction = quantity.unit in ("", "1") and 1e-3 < slopes[k] < 1e2
+            if self._model.is_sizeless[columns[k]] and slopes[k] and not is_fraction:
+                sizes[k] = 1 / slopes[k]
+        return sizes

@@ -68,7 +68,7 @@ class SteadyModel:
         variables = [problem.model.variables.get(symbol.data[0]) for symbol in equations.symbols]
         stated = [(variable and variable.nominal) or 0.0 for variable in variables]
         sizes = np.maximum(abs(self.nominal), [*stated, *[0.0] * len(held)])
-        self.sizes = np.where(sizes > 0, sizes, 1.0)  # of the settings
+        self.sizes, self.is_sizeless = np.where(sizes > 0, sizes, 1.0), sizes == 0  # of the settings
         self._jumps = [k for k, variable in enumerate(variables) if variable and variable.discrete]
         self._warned: set[str] = set()
         self.origin = self._origin()

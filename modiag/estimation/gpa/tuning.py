@@ -1,0 +1,200 @@
+"""Tuning one set of parameters to many steady points (Sheikhbahaei, Vossughi and Alasty, 2020).
+
+An extended Kalman filter passes over the points. With more parameters than measurements, where it
+ends depends on where it starts, so its start is optimised, within bounds, for the least error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from modiag.estimation.gpa.steady_model import Point, SteadyModel
+from modiag.estimation.gpa.tangent import NoSteadyState
+from modiag.runtime.basics import Floats
+
+MOST_TRIALS = 60
+_EXACT = 1e-18  # a modelling error at which nine digits agree
+_PROCESS_NOISE = 1e-4  # in one step, as a share of the first covariance
+
+
+class RowFailure(Exception):
+    def __init__(self, row: int, reason: str) -> None:
+        super().__init__(reason)
+        self.row = row
+
+
+class SteadyPoints:
+    """Measured points, and the model's weighted relative errors at them as its parameters vary."""
+
+    def __init__(
+        self,
+        model: SteadyModel,
+        inputs: Sequence[int],
+        parameters: Sequence[int],
+        settings: Floats,
+        readings: Floats,
+        weights: Floats,
+    ) -> None:
+        """`inputs` and `parameters` are the model's columns; `settings` has the inputs of each point."""
+        self.model, self.readings, self.parameters = model, readings, list(parameters)
+        self._settings = np.tile(model.nominal, (len(readings), 1))
+        self._settings[:, list(inputs)] = settings
+        self._known: dict[int, Point] = {}
+        self.counts = np.isfinite(readings) & (weights > 0)
+        known = np.where(self.counts, readings, 0.0)
+        # A reading near zero must not outweigh the rest.
+        usual = np.sqrt((known**2).sum(axis=0) / np.maximum(self.counts.sum(axis=0), 1))
+        self.factors = self.counts * weights / np.maximum(abs(known), np.where(usual > 0, 0.1 * usual, 1.0))
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    def at(self, row: int, values: Floats) -> Point:
+        settings = self._settings[row].copy()
+        settings[self.parameters] = values
+        try:
+            point = self.model.solve(settings, self._known.get(row) or self._known.get(row - 1))
+        except NoSteadyState as error:
+            raise RowFailure(row, f"there is no steady state: {error}") from None
+        if message := self.model.violation(point):
+            raise RowFailure(row, f"an assertion fails: {message.text}")
+        self._known[row] = point
+        return point
+
+    def slopes_at(self, row: int, point: Point) -> Floats:
+        try:
+            return self.model.influence(point, self.parameters)
+        except NoSteadyState as error:
+            raise RowFailure(row, str(error)) from None
+
+    def outputs(self, values: Floats) -> Floats:
+        return np.array([self.at(row, values).y for row in range(len(self))])
+
+    def errors(self, values: Floats) -> Floats:
+        """The mean of their squares is the modelling error."""
+        return np.asarray((self.factors * (self.readings - self.outputs(values)))[self.counts])
+
+    def error(self, values: Floats) -> float:
+        return float(np.mean(self.errors(values) ** 2))
+
+    def slopes(self, values: Floats) -> Floats:
+        """Of `errors`."""
+        slopes = np.array([self.slopes_at(row, self.at(row, values)) for row in range(len(self))])
+        return np.asarray(-(self.factors[:, :, None] * slopes)[self.counts])
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where parameters may lie, and `spreads`: how far from `start` they are expected to."""
+
+    start: Floats
+    lowest: Floats
+    highest: Floats
+    spreads: Floats
+    goal: float = 0.0  # a modelling error that is small enough
+
+
+@dataclass(frozen=True)
+class Tuned:
+    values: Floats
+    start: Floats  # the optimised start of the filter
+    error: float
+    has_converged: bool
+
+
+def filtered(points: SteadyPoints, search: Search, start: Floats, noise: float) -> tuple[Floats, Floats]:
+    """Where one pass of the filter ends, and the slopes of that by its start, for constant gains.
+
+    `noise` is that of the weighted relative errors. After each point the bounds are enforced.
+    """
+    identity = np.eye(len(start))
+    values, covariance, by_start = start, identity, identity  # the last two in units of the spreads
+    for row in range(len(points)):
+        point, counts = points.at(row, values), points.counts[row]
+        factors = points.factors[row, counts] / noise
+        slopes = factors[:, None] * points.slopes_at(row, point)[counts] * search.spreads
+        covariance = covariance + _PROCESS_NOISE / len(points) * identity
+        gain = np.linalg.solve(slopes @ covariance @ slopes.T + np.eye(len(slopes)), slopes @ covariance).T
+        kept = identity - gain @ slopes
+        covariance = kept @ covariance @ kept.T + gain @ gain.T  # Joseph's form stays positive
+        moved = values + search.spreads * (gain @ (factors * (points.readings[row] - point.y)[counts]))
+        values = np.clip(moved, search.lowest, search.highest)
+        by_start = (values == moved)[:, None] * (kept @ by_start)
+    return values, search.spreads[:, None] * by_start / search.spreads
+
+
+def tune_by_filter(
+    points: SteadyPoints, search: Search, noise: float, progress: Callable[[float], None] | None = None
+) -> Tuned:
+    return _minimized(points, search, lambda start: filtered(points, search, start, noise), progress)
+
+
+def tune_directly(
+    points: SteadyPoints, search: Search, progress: Callable[[float], None] | None = None
+) -> Tuned:
+    """Plain bounded least squares."""
+    return _minimized(points, search, lambda start: (start, np.eye(len(start))), progress)
+
+
+class _Reached(Exception):
+    """The goal is met."""
+
+
+def _minimized(
+    points: SteadyPoints,
+    search: Search,
+    outcome: Callable[[Floats], tuple[Floats, Floats]],
+    progress: Callable[[float], None] | None,
+) -> Tuned:
+    """`outcome` takes a start to the parameters and their slopes by it."""
+    first, goal = points.errors(search.start), max(search.goal, _EXACT)
+    best = Tuned(search.start, search.start, float(np.mean(first**2)), has_converged=True)
+    unit, trials, latest = float(np.linalg.norm(first)), 0, {}
+    if best.error <= goal:
+        return best
+
+    def start_of(shares: Floats) -> Floats:
+        # From 1, since SciPy sizes its first step by the start.
+        return np.clip(search.start + (shares - 1) * search.spreads, search.lowest, search.highest)
+
+    def residuals(shares: Floats) -> Floats:
+        nonlocal best, trials
+        trials += 1
+        if progress:
+            progress(trials / MOST_TRIALS)
+        try:
+            values, _ = latest[shares.tobytes()] = outcome(start_of(shares))
+            errors = points.errors(values)
+        except RowFailure:
+            if trials == 1:
+                raise
+            return np.full(len(first), np.nan)  # the trust region shrinks
+        if (error := float(np.mean(errors**2))) < best.error:
+            best = Tuned(values, start_of(shares), error, has_converged=True)
+            if error <= goal:
+                raise _Reached
+        return errors / unit
+
+    def slopes(shares: Floats) -> Floats:
+        values, by_start = latest[shares.tobytes()]
+        return points.slopes(values) @ by_start * search.spreads / unit
+
+    bounds = [1 + (bound - search.start) / search.spreads for bound in (search.lowest, search.highest)]
+    try:
+        found = least_squares(
+            residuals,
+            np.ones(len(search.start)),
+            slopes,
+            (bounds[0], bounds[1]),
+            ftol=1e-5,
+            xtol=1e-9,
+            gtol=1e-14,
+            max_nfev=MOST_TRIALS,
+        )
+    except _Reached:
+        return best
+    return Tuned(best.values, best.start, best.error, has_converged=found.status > 0)
