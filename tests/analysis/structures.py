@@ -1,6 +1,5 @@
 """Random structures, and the definitions of diagnosis worked out by brute force."""
 
-import functools
 import json
 import random
 from itertools import combinations
@@ -78,13 +77,19 @@ def all_mso_sets(rows):
 
 
 def rank(rows):
-    @functools.cache
-    def best(k, used):
-        if k == len(rows):
-            return 0
-        return max([best(k + 1, used), *(1 + best(k + 1, used | {c}) for c in rows[k] if c not in used)])
+    """The size of a largest matching, by Kuhn's method."""
+    owner = {}
 
-    return best(0, frozenset())
+    def place(k, tried):
+        for column in rows[k]:
+            if column not in tried:
+                tried.add(column)
+                if column not in owner or place(owner[column], tried):
+                    owner[column] = k
+                    return True
+        return False
+
+    return sum(place(k, set()) for k in range(len(rows)))
 
 
 def shows(sets, fault, *others):

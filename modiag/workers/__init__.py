@@ -1,0 +1,1 @@
+"""Running many jobs, in local processes or on a Dask cluster. Knows nothing of what the jobs are."""
