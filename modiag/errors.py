@@ -33,6 +33,11 @@ class ModiagError(Exception):
         self.place = self.place or place
         return self
 
+    @property
+    def one_line(self) -> str:
+        head = f"{self.place}: {self.cause}" if self.place else self.cause
+        return " ".join(f"{head}. {self.remedy}".split())
+
     def __str__(self) -> str:
         head = f"{self.place}: {self.cause}" if self.place else self.cause
         return f"{head}\n{self.remedy}" if self.remedy else head

@@ -29,7 +29,9 @@ Q, R, K                   the continuous design, K = P C' R^-1
 Observer(x0=None)         the sampled constant-gain extended Kalman filter: .step(dt, u, y) and .x
 """
 _FUNCTIONS = '''\
-_model = Equations(STATES, INPUTS, OUTPUTS, ASSERTIONS, evaluate, predict, _PARAMETERS, _WORKSPACE, {singular})
+_model = Equations(
+    STATES, INPUTS, OUTPUTS, ASSERTIONS, evaluate, predict, _PARAMETERS, _WORKSPACE.copy(), {singular}
+)
 
 
 def f(t, x, u=U0):
@@ -48,10 +50,8 @@ class Observer(ConstantGainFilter):
 
     def __init__(self, x0=None):
         plant = NoisyPlant(A, B, C, D, STATE_NOISE, INPUT_NOISE, SENSOR_NOISE, SCALE)
-        super().__init__(_model._replace(workspace=_WORKSPACE_AT_START), plant, SAMPLE_TIME, T0, X0 if x0 is None else x0)
-
-
-_WORKSPACE_AT_START = _WORKSPACE.copy()
+        model = _model._replace(workspace=_WORKSPACE)
+        super().__init__(model, plant, SAMPLE_TIME, T0, X0 if x0 is None else x0)
 '''
 
 

@@ -43,7 +43,7 @@ def define_equations(emitter: Emitter, name: str, ode: Ode) -> None:
 
 
 def equations_source(ode: Ode) -> str:
-    """The model's part of a module: `evaluate` and `predict`, and `_evaluate` and `_predict` for compiled callers."""
+    """The model's part of a module: `evaluate` and `predict`, which compiled code calls with a leading _."""
     emitter = Emitter()
     define_equations(emitter, "_equations", ode)
     return emitter.take_source() + "\n\n" + _ENTRIES.format(count=len(ode.states))

@@ -61,7 +61,8 @@ def solve_block(
         variable = variables.get(symbol.data[0])
         if variable is None or is_linear:
             return 0
-        return -1 if variable.discrete else int(not symbol.data[1] and variable.start not in (None, ZERO))
+        start = None if symbol.data[1] else variable.start
+        return -1 if variable.discrete else 0 if start is None else 1 if start is ZERO else 2
 
     tearing = tear(residuals, unknowns, merit)
     followers, through = [], Substitution({})

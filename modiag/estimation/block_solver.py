@@ -5,20 +5,25 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from modiag.analysis.sorting import Block, sort_equations
 from modiag.codegen.loading import Workshop, no_value
 from modiag.codegen.solving import Assignment, Iteration, Step, solve_block, with_trickle
 from modiag.errors import ModiagError, listing
+from modiag.estimation.singularity import places_of
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Variable
 from modiag.model.derivative import gradients
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
-from modiag.model.traversal import Substitution, symbols
+from modiag.model.linear import affine_forms
+from modiag.model.traversal import Substitution, solvable_symbols, symbols
 from modiag.runtime.basics import Floats
 
 Values = dict[Expr, float]
@@ -110,6 +115,9 @@ class BlockSolver:
             yield from self._homotopy(block, guess)
         torn = self._newton(block, steps)
         yield torn(guess, 1.0)
+        if completed := self._completed(block, guess):
+            guess = completed
+            yield torn(guess, 1.0)
         untorn = None
         if len(block.unknowns) <= _LARGEST_UNTORN:
             whole = _untorn(block.equations, block.unknowns)
@@ -125,6 +133,33 @@ class BlockSolver:
                 for symbol, value in guess.items()
             }
             yield (untorn if untorn and shake % 4 == 3 else torn)(shaken, 1.0)
+
+    def _completed(self, block: Block, guess: Values) -> Values | None:
+        """A guess for the unknowns without a start value, from the others and the simplest equations."""
+        rest = [symbol for symbol in block.unknowns if not self._has_start(symbol)]
+        if not 0 < len(rest) < len(block.unknowns):
+            return None
+        column = {symbol: k for k, symbol in enumerate(rest)}
+        entries = []
+        for row, equation in enumerate(block.equations):
+            (form,) = affine_forms([equation.residual], column)
+            for symbol in solvable_symbols(equation.residual):
+                if symbol in column:
+                    cost = 1.0 if symbol in (equation.lhs, equation.rhs) else 2.0 if form else 10.0
+                    entries.append((column[symbol], row, cost))
+        costs = csr_array(
+            ([entry[2] for entry in entries], places_of(entries)), (len(rest), len(block.equations))
+        )
+        chosen = [block.equations[row] for row in min_weight_full_bipartite_matching(costs)[1]]
+        solver = BlockSolver(self._variables, self.values | guess, self._workshop, self._when)
+        for part in sort_equations(chosen, rest):
+            with suppress(ModiagError):  # the guess stays
+                solver.solve(part)
+        return {symbol: solver.values[symbol] for symbol in block.unknowns}
+
+    def _has_start(self, symbol: Expr) -> bool:
+        variable = self._variables.get(symbol.data[0])
+        return variable is not None and variable.start is not None and not symbol.data[1]
 
     def _newton(self, block: Block, steps: Sequence[Step]) -> Callable[[Values, float], Values | None]:
         known = [symbol for symbol in block.needs if symbol is not ex.HOMOTOPY]

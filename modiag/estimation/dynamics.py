@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from modiag.codegen.loading import Workshop, load_module, no_value
 from modiag.codegen.module import equations_source
 from modiag.codegen.ode import Ode, StateSpace, first_violated
-from modiag.errors import ModiagError, listing
+from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.estimation.block_solver import Values, nominal_of, workspace
 from modiag.estimation.initialization import Initialization
 from modiag.estimation.reduction import Reduction, state_name
@@ -63,6 +64,10 @@ def initialized(
     known = {ex.TIME: problem.model.experiment.get("StartTime", 0.0)} | problem.values | dict(given or {})
     space = reduction.structural
     needed = _needed(reduction, space, all_states, known)
+    assumed = [e.name for e in problem.inputs if e.is_assumed and e.symbol in needed.difference(given or ())]
+    if assumed:
+        message = f"no value is given for the input {listing(assumed)}, so 0 is taken; set one with --set NAME=VALUE"
+        warnings.warn(ModiagWarning(message), stacklevel=2)
     initialization = Initialization(reduction, workshop)
     values = initialization.solve(needed, known)
     if reduction.constraints.varying_slopes:

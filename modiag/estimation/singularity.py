@@ -26,7 +26,7 @@ def shaken(values: Floats) -> Floats:
     return values * (1 + _SHAKE * np.random.default_rng(0).uniform(-1, 1, values.shape))
 
 
-def places_of(entries: Sequence[tuple[int, int, Expr]]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def places_of(entries: Sequence[tuple[int, int, object]]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """The rows and the columns of a sparse matrix's entries."""
     return np.array([entry[0] for entry in entries], np.int32), np.array(
         [entry[1] for entry in entries], np.int32

@@ -48,7 +48,7 @@ def survey_states(problem: Problem) -> StateSurvey:
             point = operating_point(dynamics)
             hidden, is_steady = modes_hidden_at(dynamics, point), point.is_steady
         except ModiagError as error:
-            no_numbers = " ".join(str(error).split())
+            no_numbers = error.one_line
     needed = space.influences(reduction.outputs)
     rates = {state: rate for state, rate in space.rates.items() if state in needed}
     blocks = [block for block in space.blocks if block.unknowns[0] in needed]

@@ -24,6 +24,7 @@ class Input:
     name: str
     symbol: Expr
     noise: Noise | None = None
+    is_assumed: bool = False  # nothing gives it a value, so it is taken as 0
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def scalar_solver(equation: Callable[[float, Any, bool], tuple[float, float]]) -
 
     @compiled
     def iterate(z: float, given: Any, nominal: float) -> float:
-        below = above = best = last_slope = math.nan  # the residual is negative at `below`
+        below = above = best = last_slope = aim = math.nan  # the residual is negative at `below`
         least, step, probe = math.inf, math.inf, 1e-6 * nominal
         for _ in range(200):
             value, slope = attempt(z, given, True)
@@ -40,11 +40,11 @@ def scalar_solver(equation: Callable[[float, Any, bool], tuple[float, float]]) -
             if math.isfinite(value):
                 below, above = (z, above) if value < 0.0 else (below, z)
             newton = -value / slope if slope != 0.0 and math.isfinite(slope) else math.nan
-            # A short step proves nothing where the slope is about to change, as for a root at 0.
-            settled = 0.3 * abs(last_slope) < abs(slope) < 3.0 * abs(last_slope)
+            # A short step proves nothing where the slope is about to change: at a kink, or a root at 0.
+            settled = z == aim and 0.3 * abs(last_slope) < abs(slope) < 3.0 * abs(last_slope)
             if abs(newton) <= (1e-9 * (abs(z) + nominal) if settled else 1e-14 * abs(z)):
                 return z + newton
-            last_slope = slope
+            last_slope, aim = slope, z + newton
             if math.isfinite(below + above):
                 inside = min(below, above) < z + newton < max(below, above)
                 step = newton if inside and abs(newton) < 0.7 * abs(step) else 0.5 * (below + above) - z

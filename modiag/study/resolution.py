@@ -119,7 +119,11 @@ class _Resolver:
                 cause = f"the input {variable.name} takes the name of another input of the model"
                 raise ModiagError(cause, "Rename the entry.", self._target.place("inputs", variable.name))
             inputs.setdefault(variable.name, Input(variable.name, variable.symbol))
-        return list(inputs.values())
+        return [replace(entry, is_assumed=self._lacks_value(name)) for name, entry in inputs.items()]
+
+    def _lacks_value(self, name: str) -> bool:
+        variable = self._model.variables[name]
+        return not (variable.value or variable.start or name in self._set)
 
     def _unbind(self, variable: Variable) -> Expr | None:
         """Drop the equation that prescribes what is now an input, and return its value if it is one."""

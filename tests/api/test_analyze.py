@@ -56,7 +56,7 @@ def test_structure_needs_no_values(analysed):
 
 
 def test_twin_lags_are_observable_by_structure_alone(analysed):
-    body = "input Real u; Real a; Real b; output Real y = a + 2 * b; equation der(a) = u - a; der(b) = u - b;"
+    body = "Real a; Real b; output Real y = a + 2 * b; equation der(a) = 1 - a; der(b) = 1 - b;"
     report = analysed(body)
     assert (report.observable, report.observable_numerically) == (True, False)
     (direction,) = report.hidden_directions

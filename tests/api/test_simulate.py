@@ -33,6 +33,11 @@ def test_inputs_are_straight_lines_and_a_repeated_time_is_a_step(simulated, writ
     )
 
 
+def test_an_input_without_a_value_is_zero_with_a_warning(simulated):
+    with pytest.warns(modiag.ModiagWarning, match="input u, so 0 is taken"):
+        assert simulated("input Real u; Real y = 1 + u;")["y"][0] == 1
+
+
 def test_a_file_without_any_input_is_refused(simulated, write):
     with pytest.raises(modiag.ModiagError, match="no column is an input"):
         simulated(INTEGRATOR, inputs=write("u.csv", "time,v\n0,1\n1,2\n"))
@@ -100,8 +105,9 @@ def test_homotopy_leads_to_the_meant_root(simulated):
 
 
 def test_a_pendulum_that_loops_changes_its_states(simulated):
-    body = """Real x(start = 0, fixed = true); Real y(start = -1); Real u(start = 8, fixed = true);
-    Real v; Real F; equation der(x) = u; der(y) = v; der(u) = -F * x; der(v) = -F * y - 9.81; x ^ 2 + y ^ 2 = 1;"""
+    body = """Real x(start = 0, fixed = true); Real y(start = -1);
+    Real u(start = 8, fixed = true); Real v; Real F;
+    equation der(x) = u; der(y) = v; der(u) = -F * x; der(v) = -F * y - 9.81; x ^ 2 + y ^ 2 = 1;"""
     result = simulated(body, stop=3)
     swing = solve_ivp(
         lambda t, z: [z[1], -9.81 * np.sin(z[0])], (0, 3), [0, 8], t_eval=result.time, rtol=1e-11, atol=1e-11
@@ -115,6 +121,12 @@ def test_a_constraint_is_differentiated_through_a_loop(simulated):
     algorithm r := a; while abs(r * r - a) > 1e-13 loop r := (r + a / r) / 2; end while; end root;"""
     result = simulated("Real x; Real v; equation x = root(2 + time); v = der(x);", root)
     assert result["v"] == pytest.approx(0.5 / np.sqrt(2 + result.time), rel=1e-7)
+
+
+def test_a_relay_has_no_false_root_at_its_kink(simulated):
+    body = """Real x(start = 0, fixed = true); Real i(start = 1e-3); Real y; Real e; equation der(x) = -y;
+    e = x - 1000 * i; 1500 * i = e - y; y = max(-15, min(15, 15000 * e));"""
+    assert abs(simulated(body, stop=4, interval=1 / 150)["x"]).max() == pytest.approx(10, abs=0.002)
 
 
 def test_a_relay_keeps_its_side_until_it_must_leave(simulated):

@@ -1,4 +1,4 @@
-"""Seeded random expressions, each with its Modelica text and a Python function that knows nothing of modiag."""
+"""Seeded random expressions, each as Modelica text and as an independent Python function."""
 
 import math
 

@@ -114,11 +114,21 @@ def test_a_sum_of_ten_thousand_terms(tmp_path):
     ids=lambda body: body[:30],
 )
 def test_what_would_never_end_is_refused(tmp_path, body):
-    functions = """function forever input Real x; output Real y = x; algorithm while y > 0 loop y := y + 1; end while; end forever;
+    functions = """function forever input Real x; output Real y = x;
+    algorithm while y > 0 loop y := y + 1; end while; end forever;
     function deeper input Real x; output Real y; algorithm y := deeper(x + 1); end deeper;"""
     with pytest.raises(modiag.ModiagError) as refusal:
         modiag.simulate(flat(tmp_path, body, functions))
     assert refusal.value.place.line and refusal.value.remedy
+
+
+def test_a_variable_that_is_read_before_it_is_set_is_not_taken_for_zero(tmp_path):
+    lossy = """function lossy input Real x; output Real y; protected Point p; Real r = norm(p);
+    algorithm y := x + r; end lossy;"""
+    model = flat(tmp_path, "Real y = lossy(time);", FUNCTIONS + lossy)
+    assert modiag.analyze(model).index == 1
+    with pytest.raises(modiag.ModiagError, match="reads p before it has a value"):
+        modiag.simulate(model)
 
 
 def test_a_syntax_error_shows_its_place(run, tmp_path):

@@ -48,6 +48,7 @@ class Functions:
         self._specialised: dict[Hashable, _Specialised] = {}
         self._applied: dict[Hashable, tuple[list[Value], Expr]] = {}
         self._active: list[Hashable] = []
+        self._unset: dict[int, set[str]] = {}
 
     def inputs(self, definition: s.Class) -> list[s.Component]:
         members = self._library.members(definition)
@@ -228,8 +229,43 @@ class Functions:
                 failures.append(error)
                 bare = replace(ready, modification=s.Modification())
                 value = self._default(bare, evaluator) if "output" in ready.prefixes else ZERO
+            if failures is not None and local_name(ready) in self._read_unset(definition):
+                value = self._without_value(definition, ready, value, given)
             evaluator.variables[local_name(ready)] = value
         return {local_name(member): evaluator.variables[local_name(member)] for member in members}, evaluator
+
+    def _read_unset(self, definition: s.Class) -> set[str]:
+        """Local variables that nothing can have set when they are read. Exports lose some modifiers."""
+        if id(definition) not in self._unset:
+            members = self._library.members(definition)
+            targets = [item.lhs for item in s.walk(definition.sections) if isinstance(item, s.Relation)]
+            assigned = {str(part.path[0]) for part in s.walk(targets) if isinstance(part, s.Name)}
+            in_defaults = {name for member in members for name in self._uses(member)}
+            self._unset[id(definition)] = {
+                local_name(member)
+                for member in (members if definition.sections and not definition.extends else ())
+                if not member.prefixes & {"input", "output"}
+                and not member.modification.value
+                and (member.type == "Real" or not member.modification.entries)
+                and (local_name(member) in in_defaults or local_name(member) not in assigned)
+            }
+        return self._unset[id(definition)]
+
+    def _without_value(
+        self, definition: s.Class, member: s.Component, value: Value, given: dict[str, Value]
+    ) -> Value:
+        obstacle = self._context.obstacle(
+            f"the function {definition.name}, which reads {local_name(member)} before it has a value",
+            member.name.at,
+            "The export may have lost a modifier. Assign the variable in the function's algorithm.",
+            solvable=True,
+        )
+        inputs = v.leaves(Record(given))
+        leaves = [
+            ex.opaque(replace(obstacle, part=k), inputs) if leaf is ZERO else leaf
+            for k, leaf in enumerate(v.leaves(value))
+        ]
+        return v.with_leaves(value, leaves)
 
     def _uses(self, member: s.Component) -> set[str]:
         parts = [member.modification.value, member.dimensions, _own_dimensions(member)]
