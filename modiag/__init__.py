@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from modiag.api.gpa.tune import gpa_tune
     from modiag.api.gpa.uncertainty import gpa_uncertainty
     from modiag.api.init_study import init_study
+    from modiag.api.monitor import monitor
     from modiag.api.plant import Plant, load
+    from modiag.api.residuals import residuals
     from modiag.api.simulate import simulate
+    from modiag.api.synthesize import synthesize
     from modiag.errors import ModiagError, ModiagWarning
     from modiag.report.analysis import Analysis
     from modiag.report.gpa.estimates import HealthEstimates
@@ -24,6 +27,8 @@ if TYPE_CHECKING:
     from modiag.report.gpa.steady import SteadyStates
     from modiag.report.gpa.tuning import Tuning
     from modiag.report.gpa.uncertainty import Uncertainty
+    from modiag.report.monitoring import Monitoring
+    from modiag.report.residuals import ResidualDesign
     from modiag.report.simulation import Simulation
 
 __all__ = [
@@ -31,7 +36,9 @@ __all__ = [
     "HealthEstimates",
     "ModiagError",
     "ModiagWarning",
+    "Monitoring",
     "Plant",
+    "ResidualDesign",
     "Signatures",
     "Simulation",
     "SteadyStates",
@@ -47,7 +54,10 @@ __all__ = [
     "gpa_uncertainty",
     "init_study",
     "load",
+    "monitor",
+    "residuals",
     "simulate",
+    "synthesize",
 ]
 
 # Each name is imported when it is first used, so that a command pays only for what it needs.
@@ -56,7 +66,9 @@ _HOMES = {
     "HealthEstimates": "report.gpa.estimates",
     "ModiagError": "errors",
     "ModiagWarning": "errors",
+    "Monitoring": "report.monitoring",
     "Plant": "api.plant",
+    "ResidualDesign": "report.residuals",
     "Signatures": "report.gpa.signatures",
     "Simulation": "report.simulation",
     "SteadyStates": "report.gpa.steady",
@@ -72,7 +84,10 @@ _HOMES = {
     "gpa_uncertainty": "api.gpa.uncertainty",
     "init_study": "api.init_study",
     "load": "api.plant",
+    "monitor": "api.monitor",
+    "residuals": "api.residuals",
     "simulate": "api.simulate",
+    "synthesize": "api.synthesize",
 }
 
 

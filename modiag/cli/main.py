@@ -21,7 +21,10 @@ COMMANDS = (
     "analyze",
     "convert",
     "simulate",
+    "monitor",
+    "synthesize",
     "gpa",
+    "residuals",
 )
 
 

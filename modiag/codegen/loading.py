@@ -67,6 +67,10 @@ class Workshop:
         procedure: Callable[..., float] = self._namespace.pop(name)
         return procedure
 
+    def build(self, define: Callable[[Emitter, str], None]) -> Callable[..., float]:
+        """The function that `define` writes under the name that it is given."""
+        return self._build(lambda name: define(self._emitter, name))
+
     def procedure(
         self, known: Sequence[Expr], steps: Sequence[Step], results: Sequence[Expr]
     ) -> Callable[..., float]:

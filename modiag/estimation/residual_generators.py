@@ -1,0 +1,216 @@
+"""Residual generators for MSO sets, and the size of fault at which each raises its alarm."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modiag.analysis.balance import imbalance
+from modiag.analysis.diagnosability import DiagnosisStructure
+from modiag.analysis.incidence import Incidence
+from modiag.codegen.loading import Workshop
+from modiag.codegen.relations import TornSet, torn_set
+from modiag.errors import ModiagError, listing
+from modiag.estimation.nominal_point import nominal_point
+from modiag.model import expression as ex
+from modiag.model.dae import Equation, Model, Role
+from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
+from modiag.model.expression import Expr
+from modiag.model.problem import Noise, Problem
+from modiag.model.traversal import Substitution, symbols
+from modiag.runtime import residual_filter as filtering
+from modiag.runtime.basics import Floats
+from modiag.runtime.residual_filter import Relation, ResidualFilter, Slopes
+
+_MOST_GUESSES = 300  # the filter works on dense matrices
+_SETTLING_SAMPLES = 2000
+_JUMP_SAMPLES = 2  # after a jump, the filter distrusts so many differences
+_LEAST_NOISE = 1e-7  # of an input's size: rounding
+
+
+@dataclass(frozen=True)
+class Generator:
+    """`smallest` has, for each fault with a size, the step that raises the alarm."""
+
+    torn: TornSet
+    relation: Relation
+    smallest: dict[str, float]
+
+
+def sigma_at(noise: Noise, value: float, nominal: float | None) -> float:
+    """A percentage of what is zero is taken of its nominal value."""
+    size = nominal or 1.0
+    return noise.at(value if abs(value) > 1e-9 * size else size)
+
+
+class Generators:
+    """The signals are the inputs, the sensors, and then the values that parameters should have.
+
+    A health parameter is held at its value, which is what its equation der(p) = 0 says from the start.
+    """
+
+    def __init__(self, problem: Problem, structure: DiagnosisStructure, samples: int) -> None:
+        self.problem, self._structure, self._samples = problem, structure, samples
+        self.sample_time = problem.sample_time or 1.0
+        self.values, self.point = _design_values(problem)
+        self._workshop = Workshop()
+        departing = {health.name: health.symbol for health in problem.health}
+        departing |= {fault.name: fault.symbol for fault in problem.faults if fault.symbol}
+        inputs = [entry.symbol for entry in problem.inputs]
+        parameters = [symbol for symbol in departing.values() if symbol not in inputs]
+        self.parameter_names = [symbol.data[0] for symbol in parameters]
+        sources = [*inputs, *(sensor.reading for sensor in problem.sensors), *parameters]
+        names = [*(e.name for e in problem.inputs), *(s.name for s in problem.sensors), *self.parameter_names]
+        kinds = ["input"] * len(inputs) + ["sensor"] * len(problem.sensors) + ["nominal"] * len(parameters)
+        self._signals = [ex.symbol(f"\0{kind} {name}") for kind, name in zip(kinds, names, strict=True)]
+        self._sources = sources
+        place = {symbol: k for k, symbol in enumerate(sources) if kinds[k] != "sensor"}
+        self._places = {name: place[symbol] for name, symbol in departing.items()}
+        self._places |= {sensor.name: len(inputs) + k for k, sensor in enumerate(problem.sensors)}
+        self._sound_inputs = {
+            symbol: k for k, symbol in enumerate(inputs) if symbol not in departing.values()
+        }
+        self._tying = {structure.faults[name][0]: k for name, k in self._places.items()}
+        self.known = self._known(len(inputs))
+
+    def _known(self, inputs: int) -> tuple[Floats, Floats, Floats]:
+        problem = self.problem
+        # In a model that has its measurements as inputs, those are the sensors.
+        unstated = None if states_noise(problem) else Noise(0.01, is_relative=True)
+        noises = [*(e.noise or unstated for e in problem.inputs), *(s.noise for s in problem.sensors)]
+        usual, sizes, sigmas = np.zeros((3, len(self._sources)))
+        for k, source in enumerate(self._sources):
+            variable = problem.model.variables.get(source.data[0]) if source.op == "symbol" else None
+            if variable and variable.role is Role.PARAMETER and source not in problem.values:
+                remedy = "Give it under [parameters] in a study, or with --set NAME=VALUE."
+                raise ModiagError(f"{variable.name} has no value", remedy, variable.origin.place)
+            nominal = variable.nominal if variable else None
+            usual[k] = self._value(source)
+            sizes[k] = _size(usual[k], nominal)
+            noise = noises[k] if k < len(noises) else None
+            sigmas[k] = (
+                sigma_at(noise, usual[k], nominal) if noise else _LEAST_NOISE * sizes[k] * (k < inputs)
+            )
+        return usual, sizes, sigmas
+
+    def _value(self, expr: Expr, start: Expr | None = None) -> float:
+        for attempt in filter(None, (expr, start)):
+            try:
+                return evaluate([attempt], self.values)[0]
+            except (KeyError, ModiagError, *EVALUATION_ERRORS):
+                continue
+        return 0.0
+
+    def _model(self, rows: Sequence[int]) -> Model:
+        whole, written = self.problem.model, self._structure.incidence.equations
+        equations = [
+            Equation(self._sources[k], self._signals[k], written[row].origin)
+            if (k := self._tying.get(row)) is not None
+            else replace(written[row], blended=None)
+            for row in rows
+        ]
+        held = symbols(*(equation.residual for equation in equations))
+        names = dict.fromkeys(s.data[0] for s in held if s.data[0] in whole.variables)
+        variables, constants = {}, {ex.INITIAL: ex.FALSE}
+        for variable in map(whole.variables.__getitem__, names):
+            symbol, at = variable.symbol, variable.origin
+            if symbol in self._sound_inputs:
+                origin = replace(at, end=at.start, lead=f"input {variable.name}")
+                equations.append(Equation(symbol, self._signals[self._sound_inputs[symbol]], origin))
+            elif variable.name not in self._structure.incidence.columns:
+                if symbol not in self.values:
+                    raise ModiagError(f"{variable.name} has no value", place=at.place)
+                constants[symbol] = ex.constant(self.values[symbol])
+                continue
+            variables[variable.name] = replace(variable, role=Role.UNKNOWN)
+        equations = [equation.mapped(Substitution(constants)) for equation in equations]
+        return Model(whole.name, whole.origin, whole.dialect, variables=variables, equations=equations)
+
+    def generator(self, rows: Sequence[int]) -> Generator:
+        """Raises with the reason if the set gives no residual at the design point."""
+        torn = torn_set(self._model(rows))
+        if len(torn.guesses) > _MOST_GUESSES:
+            raise ModiagError(f"it has more than {_MOST_GUESSES} states and unknowns to iterate on")
+        variables = [torn.variables[symbol.data[0]] for symbol in torn.guesses]
+        pairs = list(zip(torn.guesses, variables, strict=True))
+        guesses = np.array([self._value(s, None if s.data[1] else v.start) for s, v in pairs])
+        sizes = np.array([_size(value, v.nominal) for value, v in zip(guesses, variables, strict=True)])
+        places = [self._signals.index(signal) for signal in torn.signals]
+        doubt = 100.0 if torn.is_linear else 0.5  # far estimates would leave a non-linear model's domain
+        relation = Relation(
+            self._workshop.build(torn.define), len(torn.states), guesses, sizes, places, doubt
+        )
+        running = ResidualFilter(relation, *self.known)
+        for _ in range(2):
+            if math.isnan(running.step(self.values[ex.TIME], self.sample_time, self.known[0])):
+                raise ModiagError(f"its equations give no residual at {self.point}")
+        assert running.slopes
+        if not running.slopes.is_regular:
+            raise ModiagError(
+                f"at {self.point} its equations do not determine {listing(map(ex.label, torn.guesses), 6)}"
+            )
+        responses = _step_responses(running.slopes, relation, running.noise, self._samples)
+        steps = _alarming_steps(responses[_JUMP_SAMPLES * bool(torn.states) :]) * self.known[1][places]
+        smallest = {name: float(steps[places.index(k)]) for name, k in self._places.items() if k in places}
+        return Generator(torn, relation, smallest)
+
+    @property
+    def sized_faults(self) -> list[str]:
+        """All but components, which can fail in ways that have no common measure."""
+        return list(self._places)
+
+
+def states_noise(problem: Problem) -> bool:
+    return bool(problem.sensors) or any(entry.noise for entry in problem.inputs)
+
+
+def _size(value: float, nominal: float | None) -> float:
+    return max(abs(value), nominal) if nominal else abs(value) if abs(value) > 1e-9 else 1.0
+
+
+def _design_values(problem: Problem) -> tuple[dict[Expr, float], str]:
+    model = problem.model
+    if problem.sensors and not imbalance(Incidence(model.equations, model.unknowns)):
+        point = nominal_point(problem, everything=False)
+        return point.values, point.description
+    return problem.values | {ex.TIME: model.experiment.get("StartTime", 0.0)}, "the start values"
+
+
+def _step_responses(slopes: Slopes, relation: Relation, noise: Floats, samples: int) -> Floats:
+    """Samples × signals: the settled linear filter's residual after a step of each signal's size."""
+    n = relation.states
+    blend, past = filtering.backward_difference(1.0, 1.0, n)[1], relation.doubt * np.eye(2 * n)
+    parity, last = slopes.parity @ slopes.by_given, math.inf
+    for k in range(_SETTLING_SAMPLES):
+        root = filtering.given_root(blend @ past, np.full(n, filtering.STATE_NOISE), noise)
+        direction = parity @ root
+        spread = math.sqrt(direction @ direction)
+        if k > 2 * n and abs(spread - last) < 1e-7 * spread:
+            break
+        past, last = filtering.updated_root(slopes, root, past), spread
+    to_states, move = -slopes.inverse[:n] @ slopes.by_given, -direction / spread
+    gain = np.concatenate([to_states @ root @ move, past[:n] @ move[: 2 * n]])
+    responses, errors = np.empty((samples, len(noise))), np.zeros((2 * n, len(noise)))
+    given = np.vstack([errors[:n], np.eye(len(noise))])
+    with np.errstate(all="ignore"):  # a mode that the residual does not show may grow
+        for k in range(samples):
+            given[:n] = blend @ errors
+            responses[k] = parity @ given / spread
+            errors = np.vstack([to_states @ given, errors[:n]]) + np.outer(gain, responses[k])
+    if not np.isfinite(responses).all():
+        raise ModiagError("it has an unstable state that its residual does not show")
+    return responses
+
+
+def _alarming_steps(responses: Floats) -> Floats:
+    """The least multiple of each column that takes the CUSUM over its threshold in some stretch."""
+    sums = np.vstack([np.zeros(responses.shape[1]), responses.cumsum(axis=0)])
+    best = np.zeros(responses.shape[1])
+    for length in np.unique(np.geomspace(1, len(responses), 40).round().astype(int)).tolist():
+        needed = filtering.CUSUM_THRESHOLD + filtering.CUSUM_DRIFT * length
+        best = np.maximum(best, abs(sums[length:] - sums[:-length]).max(axis=0, initial=0.0) / needed)
+    # Ten thousand times a signal's size is where rounding passes for a response.
+    return np.divide(1.0, best, out=np.full(len(best), math.inf), where=best > 1e-4)

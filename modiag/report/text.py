@@ -1,0 +1,91 @@
+"""The layout that the design commands share in the terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from modiag.analysis.diagnosability import FaultVerdict
+from modiag.errors import listing
+
+SHOWN = 40
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+
+
+def names(given: Sequence[str]) -> str:
+    return listing(given, SHOWN) or "none"
+
+
+def size_text(size: float | None) -> str:
+    return "none" if size is None else f"{size:.0f}" if 100 <= size < 1e5 else f"{size:.2g}"
+
+
+def sections(parts: Mapping[str, Iterable[str]]) -> str:
+    """Those without lines are left out."""
+    blocks = ([title, *lines] for title, lines in parts.items())
+    return "\n\n".join("\n".join(block) for block in blocks if len(block) > 1)
+
+
+def row(label: str, text: str) -> str:
+    return textwrap.fill(
+        text,
+        110,
+        initial_indent=f"  {label:<15} ",
+        subsequent_indent=" " * 18,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def grid(header: Sequence[str], lines: Sequence[Sequence[str]]) -> Iterator[str]:
+    """The first column holds labels. The others go on below once the line is full."""
+    widths = [max(map(len, column)) for column in zip(header, *lines, strict=True)]
+    first = 1
+    while first < len(widths):
+        last = first + 1
+        while last < len(widths) and widths[0] + sum(2 + width for width in widths[first : last + 1]) < 108:
+            last += 1
+        for line in (header, *lines):
+            cells = (line[k].rjust(widths[k]) for k in range(first, last))
+            yield "  ".join(["", line[0].ljust(widths[0]), *cells])
+        yield ""
+        first = last
+
+
+def confusions(faults: Mapping[str, FaultVerdict]) -> list[str]:
+    """One clause for each group of detectable faults that are not isolable from all others."""
+    groups: dict[frozenset[str], list[str]] = {}
+    for name, verdict in faults.items():
+        if verdict.detectable and verdict.not_isolable_from:
+            groups.setdefault(frozenset([name, *verdict.not_isolable_from]), []).append(name)
+    clauses = []
+    for suspects, members in groups.items():
+        text = names(members) + (" cannot be told apart" if len(members) > 1 else "")
+        if others := sorted(suspects - set(members)):
+            text += f"{', and' if len(members) > 1 else ''} can be mistaken for {names(others)}"
+        clauses.append(text)
+    return clauses
+
+
+def isolable(faults: Mapping[str, FaultVerdict]) -> list[str]:
+    return [name for name, verdict in faults.items() if verdict.detectable and not verdict.not_isolable_from]
+
+
+def undetectable(faults: Mapping[str, FaultVerdict]) -> list[str]:
+    return [name for name, verdict in faults.items() if not verdict.detectable]
+
+
+def isolability_lines(faults: Mapping[str, FaultVerdict]) -> Iterator[str]:
+    unique, hidden, groups = isolable(faults), undetectable(faults), confusions(faults)
+    counts = f"{len(faults) - len(hidden):,} detectable and {len(unique):,} isolable from all others"
+    yield row("Faults", f"{len(faults):,}, of which {counts}")
+    if unique:
+        yield row("Isolable", names(unique))
+    yield from (row("Not isolable", text) for text in groups[:SHOWN])
+    if len(groups) > SHOWN:
+        yield row("", f"and {len(groups) - SHOWN} more groups, which --json lists")
+    if hidden:
+        yield row("Not detectable", names(hidden))
