@@ -17,8 +17,16 @@ from modiag import bundled
 STUDY = bundled.studies_folder() / "staged_plant.toml"
 # Table 4 of Sheikhbahaei, Vossughi and Alasty (2020).
 TRUTH = {
-    "flow_C1": 0.041, "flow_S1": -0.034, "flow_S2": -0.008, "flow_S3": 0.002, "flow_S4": 0.003,
-    "eta_C1": 0.017, "eta_S1": 0.006, "eta_S2": 0.015, "eta_S3": 0.005, "eta_S4": 0.008,
+    "flow_C1": 0.041,
+    "flow_S1": -0.034,
+    "flow_S2": -0.008,
+    "flow_S3": 0.002,
+    "flow_S4": 0.003,
+    "eta_C1": 0.017,
+    "eta_S1": 0.006,
+    "eta_S2": 0.015,
+    "eta_S3": 0.005,
+    "eta_S4": 0.008,
     "eta_CC": -0.02,
 }
 TUNED_ON = 273.15 + np.arange(0, 31, 5.0)

@@ -17,6 +17,8 @@ from modiag.estimation.gpa.tangent import NoSteadyState
 from modiag.runtime.basics import Floats
 
 MOST_TRIALS = 60
+_MOST_PASSES = 12
+_LEAST_NOISE = 1e-6  # less would drown in the rounding of the filter's covariance
 _EXACT = 1e-18  # a modelling error at which nine digits agree
 _PROCESS_NOISE = 1e-4  # in one step, as a share of the first covariance
 
@@ -130,14 +132,29 @@ def filtered(points: SteadyPoints, search: Search, start: Floats, noise: float) 
 def tune_by_filter(
     points: SteadyPoints, search: Search, noise: float, progress: Callable[[float], None] | None = None
 ) -> Tuned:
-    return _minimized(points, search, lambda start: filtered(points, search, start, noise), progress)
+    """The search begins where passes of the filter, each from the end of the last, cease to gain much.
+
+    That settles what the data determines well, on which the filter's start has little hold.
+    """
+    noise = max(noise, _LEAST_NOISE)
+    start, error = search.start, points.error(search.start)
+    for _ in range(_MOST_PASSES):
+        try:
+            end = filtered(points, search, start, noise)[0]
+            last, error = error, points.error(end)
+        except RowFailure:
+            break
+        if error <= search.goal or error > 0.5 * last:
+            break
+        start = end
+    return _minimized(points, search, start, lambda start: filtered(points, search, start, noise), progress)
 
 
 def tune_directly(
     points: SteadyPoints, search: Search, progress: Callable[[float], None] | None = None
 ) -> Tuned:
     """Plain bounded least squares."""
-    return _minimized(points, search, lambda start: (start, np.eye(len(start))), progress)
+    return _minimized(points, search, search.start, lambda start: (start, np.eye(len(start))), progress)
 
 
 class _Reached(Exception):
@@ -147,6 +164,7 @@ class _Reached(Exception):
 def _minimized(
     points: SteadyPoints,
     search: Search,
+    guess: Floats,
     outcome: Callable[[Floats], tuple[Floats, Floats]],
     progress: Callable[[float], None] | None,
 ) -> Tuned:
@@ -159,7 +177,7 @@ def _minimized(
 
     def start_of(shares: Floats) -> Floats:
         # From 1, since SciPy sizes its first step by the start.
-        return np.clip(search.start + (shares - 1) * search.spreads, search.lowest, search.highest)
+        return np.clip(guess + (shares - 1) * search.spreads, search.lowest, search.highest)
 
     def residuals(shares: Floats) -> Floats:
         nonlocal best, trials
@@ -183,7 +201,7 @@ def _minimized(
         values, by_start = latest[shares.tobytes()]
         return points.slopes(values) @ by_start * search.spreads / unit
 
-    bounds = [1 + (bound - search.start) / search.spreads for bound in (search.lowest, search.highest)]
+    bounds = [1 + (bound - guess) / search.spreads for bound in (search.lowest, search.highest)]
     try:
         found = least_squares(
             residuals,
