@@ -30,8 +30,7 @@ class MonitorKeys(Table):
     baseline: Annotated[list[Moment], Field(min_length=2, max_length=2)] | None = None
     washes: list[Moment] = Field(default_factory=list)
     operating_points: list[Annotated[dict[str, float], Dotted]] = Field(default_factory=list)
-    fast_rows: Annotated[int, Field(ge=0)] | None = None
-    frozen_rows: Annotated[int, Field(ge=2)] | None = None
+    frozen_rows: Annotated[int, Field(ge=3)] = 20
 
 
 class FoulingKeys(Table):
@@ -45,3 +44,5 @@ class FoulingKeys(Table):
     air_flow: str | None = None  # a variable of the model
     power: str | None = None
     fuel_flow: str | None = None
+    torque: str | None = None  # with `load_speed`, in place of `power`
+    load_speed: str | None = None

@@ -1,0 +1,41 @@
+"""Page's CUSUM tests, with thresholds that follow from a false-alarm rate.
+
+Each test sums a log-likelihood ratio. By Lorden's bound, it then passes a threshold h by chance
+at most once in exp(h) rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from modiag.runtime.basics import Floats
+
+YEAR = 365.25 * 86400
+_SHIFT = 1.0  # the shift that the tests are tuned for, in standard deviations
+_FEWEST_ROWS = 5  # no spike is so large that it raises an alarm
+
+
+def threshold(false_alarms_per_year: float, interval: float, tests: int) -> float:
+    """For each of the tests, such that all together keep to the rate."""
+    return max(math.log(tests * YEAR / interval / false_alarms_per_year), 3.0)
+
+
+def evidence_of_shift(scores: Floats) -> Floats:
+    """For standard normal scores: the columns for a rise, and then those for a fall."""
+    return _SHIFT * np.hstack([scores, -scores]) - _SHIFT**2 / 2
+
+
+def evidence_of_scatter(misfit: Floats, freedom: Floats) -> Floats:
+    """For a weighted sum of squares: that the variance has doubled."""
+    return misfit / 4 - freedom * math.log(2) / 2
+
+
+def cusum(start: Floats, steps: Floats, resets: Sequence[int] = ()) -> Floats:
+    """T = max(0, T + step) down each column, for steps in units of the threshold. `resets` are rows."""
+    steps = np.minimum(steps, 1 / (_FEWEST_ROWS - 0.5))
+    steps[list(resets)] = -1e3
+    sums = start + np.cumsum(steps, axis=0)
+    return np.asarray(sums - np.minimum(np.minimum.accumulate(sums, axis=0), 0.0))

@@ -1,0 +1,171 @@
+"""What the results by row add up to: estimates, all events, forecasts and counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modiag.monitoring import fouling, wear
+from modiag.monitoring.blind_spots import blind_spots
+from modiag.monitoring.events import Candidate, Event
+from modiag.monitoring.run import Outcome
+from modiag.monitoring.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE
+from modiag.runtime.basics import Floats
+from modiag.runtime.filtering import OUTLIER, OUTSIDE, RESTARTED
+
+_SAME_WASH = 86400.0  # seconds: a wash is often noted by its day alone
+_CLEAN_SHARE = 0.1  # of the first wash cycle, without a baseline
+
+
+def _runs(condition: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(condition, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+class Findings:
+    """`used` are the rows that gave an estimate."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome, self.subject, self.track = outcome, outcome.bank.subject, outcome.track
+        self.times: Floats = outcome.clock["time"].to_numpy()
+        self._is_used = ((self.track["fate"] != OUTSIDE) & (self.track["readings"] > 0)).to_numpy()
+        self.used: NDArray[np.int64] = self.track["row"].to_numpy()[self._is_used]
+        used_times = self.times[self.used]
+        self.courses = [
+            wear.Course(
+                name, nominal, self.used, used_times, *map(self.column, (f"health {name}", f"sigma {name}"))
+            )
+            for name, nominal in zip(self.subject.health, self.subject.nominal.tolist(), strict=True)
+        ]
+        plant = outcome.bank.plant
+        self.blind_spots = blind_spots(self.subject, plant.sigmas, plant.doubt[plant.health])
+
+    def column(self, name: str) -> Floats:
+        """Over the rows that were used."""
+        return np.asarray(self.track[name].to_numpy()[self._is_used])
+
+    def estimates(self) -> dict[str, Any]:
+        """For every row of the data. One that was not used has the last estimate, or the nominal value."""
+        rows, plant = np.arange(len(self.times)), self.outcome.bank.plant
+        latest = np.searchsorted(self.used, rows, side="right")
+        columns: dict[str, Any] = {c.name: np.append(c.nominal, c.values)[latest] for c in self.courses}
+        for course, doubt in zip(self.courses, plant.doubt[plant.health], strict=True):
+            columns[f"{course.name}_sigma"] = np.append(np.float32(doubt), course.sigmas)[latest]
+        return columns | {"used": np.isin(rows, self.used).astype(np.int8)}
+
+    def limits(self, course: wear.Course) -> list[tuple[float, float]]:
+        return course.sides(self.subject.study.health[course.name].limit)
+
+    @cached_property
+    def events(self) -> list[Event]:
+        events = self._with_frozen(self._with_washes(list(self.outcome.last.events)))
+        for course in self.courses:
+            events += [event for side in self.limits(course) for event in wear.crossings(course, *side)]
+        restarts = self.track["row"].to_numpy()[(self.track["fate"] == RESTARTED).to_numpy()]
+        for group in np.split(restarts, np.flatnonzero(np.diff(restarts) > 1000) + 1):
+            if len(group):
+                events.append(Event("restart", "restart", int(group[0]), int(group[0]), episodes=len(group)))
+        return sorted(events, key=lambda event: event.row)
+
+    def _with_washes(self, events: list[Event]) -> list[Event]:
+        """A wash that the data show within a day of an announced one is that one."""
+        near = min(_SAME_WASH, 2000 * self.outcome.calibration.interval)
+        for time in self.outcome.bank.observer.washes:
+            if self.times[0] < time <= self.times[-1]:
+                seen = [
+                    k
+                    for k, e in enumerate(events)
+                    if e.kind == "wash" and abs(self.times[e.row] - time) <= near
+                ]
+                row = int(np.searchsorted(self.times, time))
+                if seen:
+                    events[seen[0]] = replace(events[seen[0]], shape="announced")
+                else:
+                    events.append(Event("wash", "wash", row, row, "announced"))
+        return events
+
+    def _with_frozen(self, events: list[Event]) -> list[Event]:
+        """Where all sensors freeze together, it is the historian that has stalled."""
+        clock, names = self.outcome.clock, self.subject.sensors
+        flags = np.column_stack([clock[f"flag {name}"].to_numpy() for name in names])
+        is_kept, shortest = (clock["flag"] == KEPT).to_numpy(), self.subject.study.monitor.frozen_rows - 2
+        is_stalled = (flags == FROZEN).sum(axis=1) > max(1, len(names) // 2)
+        for j, name in enumerate(names):
+            rows = np.flatnonzero(is_kept & (flags[:, j] != MISSING))
+            for begin, end in _runs(flags[rows, j] == FROZEN):
+                if (~is_stalled[rows[begin:end]]).sum() >= shortest:
+                    onset, seen = int(rows[max(begin - 1, 0)]), int(rows[begin + shortest - 1])
+                    over = int(rows[end]) if end < len(rows) else None
+                    frozen = Event(
+                        "sensor", name, onset, seen, "frozen", (), (Candidate("sensor", name, 1.0),), over
+                    )
+                    # The jump to the frozen value, or back from it, is no fault of its own.
+                    events = [
+                        e for e in events if (e.name, e.cause) != (name, "sensor") or abs(e.row - onset) > 3
+                    ]
+                    events.append(frozen)
+        return events
+
+    @cached_property
+    def forecasts(self) -> list[wear.Forecast]:
+        jumps = [event.row for event in self.events if event.cause in ("wash", "health", "restart")]
+        passed = {event.name for event in self.events if event.kind == "limit" and event.end_row is None}
+        found = [
+            wear.forecast(course, *side, max(jumps, default=0))
+            for course in self.courses
+            for side in self.limits(course)
+            if course.name not in passed
+        ]
+        return [forecast for forecast in found if forecast]
+
+    @cached_property
+    def counts(self) -> dict[str, Any]:
+        clock, fate = self.outcome.clock, self.track["fate"]
+
+        def by_sensor(flag: int) -> dict[str, int]:
+            is_kept = clock["flag"] == KEPT
+            return {
+                name: int((is_kept & (clock[f"flag {name}"] == flag)).sum()) for name in self.subject.sensors
+            }
+
+        return {
+            "rows": len(clock),
+            "used": len(self.used),
+            "without_inputs": int((clock["flag"] == NO_INPUT).sum()),
+            "outside_valid_range": int((clock["flag"] == OUT_OF_RANGE).sum()),
+            "outside_model": int((fate == OUTSIDE).sum()),
+            "without_readings": int((fate != OUTSIDE).sum()) - len(self.used),
+            "spikes": int((fate == OUTLIER).sum()),
+            "gaps": int((np.diff(self.times) > 3.5 * self.outcome.calibration.interval).sum()),
+            "missing": by_sensor(MISSING),
+            "frozen": by_sensor(FROZEN),
+        }
+
+    @cached_property
+    def is_clean(self) -> NDArray[np.bool_]:
+        """The used rows to which the clean curves are fitted: the baseline, and just after washes."""
+        washes = np.searchsorted(
+            self.used, [event.row for event in self.events if event.kind == "wash"]
+        ).tolist()
+        is_clean = np.zeros(len(self.used), bool)
+        for begin, end in zip([0, *washes], [*washes, len(self.used)], strict=True):
+            is_clean[begin : begin + int(_CLEAN_SHARE * (end - begin))] = True
+        if self.outcome.baseline is not None:
+            is_clean[: (washes or [len(self.used)])[0]] = False
+            is_clean[slice(*np.searchsorted(self.times[self.used], self.outcome.baseline))] = True
+        return is_clean
+
+    @cached_property
+    def indicators(self) -> list[fouling.Indicator]:
+        """A faulty sensor's readings are left out of them."""
+        prefix, parts = "fouling ", fouling.parts_of(self.subject)
+        signals = {c.removeprefix(prefix): self.column(c) for c in self.track.columns if c.startswith(prefix)}
+        for event in self.events:
+            for part in [part for part, name in parts.items() if name == event.name]:
+                end = len(self.times) if event.end_row is None else event.end_row
+                signals[part][(self.used >= event.row) & (self.used < end)] = np.nan
+        return fouling.indicators(signals, self.is_clean)

@@ -1,0 +1,63 @@
+"""The results by row, as two tables: the clock has every row of the data, the track those that were run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from modiag.monitoring.bank import Block
+from modiag.monitoring.fouling import signals_of
+from modiag.monitoring.screening import Screened
+from modiag.monitoring.subject import Subject
+from modiag.runtime.basics import Floats
+
+ALL_SENSORS = "test"
+
+
+def clock_of(subject: Subject, times: Floats, screened: Screened) -> pl.DataFrame:
+    flags = {f"flag {name}": screened.reading_flags[:, j] for j, name in enumerate(subject.sensors)}
+    return pl.DataFrame({"time": times, "flag": screened.row_flags, **flags})
+
+
+def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
+    """Health has all its digits; what is only plotted has seven."""
+    m = len(subject.sensors)
+    number = np.concatenate([block.rows.number for block in blocks])
+    readings = np.vstack([block.rows.readings for block in blocks])
+    predicted = np.vstack([block.trace.predicted for block in blocks])
+    health = np.vstack([block.trace.health for block in blocks])
+    # Two standard deviations reach as far as a rival explanation would take the estimate.
+    sigma = np.vstack(
+        [np.sqrt(abs(b.trace.health_variance) + (b.start.doubts**2).sum(axis=0) / 4) for b in blocks]
+    )
+    tests = np.vstack([_shown_tests(block) for block in blocks])
+    nominal = np.vstack([block.nominal[:, :m] for block in blocks])
+    plotted = {ALL_SENSORS: np.delete(tests, slice(1, m + 1), axis=1).max(axis=1)}
+    for j, name in enumerate(subject.sensors):
+        plotted[f"test without {name}"] = tests[:, j + 1]
+        plotted[f"residual {name}"] = readings[:, j] - predicted[:, j]
+        with np.errstate(all="ignore"):
+            plotted[f"delta {name}"] = 100 * (readings[:, j] / nominal[:, j] - 1)
+    inputs = np.vstack([block.rows.inputs for block in blocks])
+    plotted |= {f"fouling {part}": x for part, x in signals_of(subject, inputs, readings, predicted).items()}
+    with np.errstate(over="ignore"):
+        return pl.DataFrame(
+            {
+                "row": number,
+                "fate": np.concatenate([block.trace.fate for block in blocks]).astype(np.int8),
+                "readings": np.concatenate([block.trace.freedom for block in blocks]).astype(np.int16),
+                **{f"health {name}": health[:, k] for k, name in enumerate(subject.health)},
+                **{f"sigma {name}": sigma[:, k].astype(np.float32) for k, name in enumerate(subject.health)},
+                **{name: values.astype(np.float32) for name, values in plotted.items()},
+            }
+        )
+
+
+def _shown_tests(block: Block) -> Floats:
+    """Rows that were run again after a diagnosis keep the tests that raised its alarm."""
+    tests, shown = block.tests.copy(), block.start.shown
+    _, here, there = np.intersect1d(block.rows.number, shown[:, 0].astype(np.int64), return_indices=True)
+    tests[here] = shown[there, 1:]
+    return tests

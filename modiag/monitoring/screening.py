@@ -1,0 +1,75 @@
+"""Which rows and readings are fit to use. Each verdict rests on earlier rows alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modiag.monitoring.data.columns import Column
+from modiag.monitoring.rows import Rows
+from modiag.monitoring.subject import Subject
+from modiag.runtime.basics import Floats
+
+KEPT, NO_INPUT, OUT_OF_RANGE = range(3)  # a row
+GOOD, MISSING, FROZEN = range(3)  # a reading
+
+_MEMORY = 50  # changes that tell whether a signal is noisy
+_MOST_REPEATS, _FEWEST_TURNS = 5, 15
+
+
+@dataclass(frozen=True)
+class Screened:
+    """`rows` are the kept ones; the flags are for all."""
+
+    rows: Rows
+    row_flags: NDArray[np.int8]
+    reading_flags: NDArray[np.int8]
+
+
+class Screen:
+    """`recent` has each sensor's latest readings, and is all that one call leaves to the next."""
+
+    def __init__(self, subject: Subject, columns: list[Column], recent: list[Floats] | None = None) -> None:
+        self._subject, study = subject, subject.study
+        self.recent = recent or [np.empty(0) for _ in subject.sensors]
+        self._optional = [k for k in range(len(subject.inputs)) if not columns[k].is_required]
+        entries = [*map(study.inputs.get, subject.inputs), *map(study.sensors.get, subject.sensors)]
+        self._bounds = np.array([(entry and entry.valid) or [-np.inf, np.inf] for entry in entries])
+
+    def __call__(self, first: int, times: Floats, values: Floats, found: frozenset[str]) -> Screened:
+        subject, given = self._subject, len(self._subject.inputs)
+        inputs, readings = values[:, :given].copy(), values[:, given:].copy()
+        for k in self._optional:
+            if subject.inputs[k] not in found:
+                inputs[:, k] = subject.dynamics.u0[k]
+        is_outside = ((values < self._bounds[:, 0]) | (values > self._bounds[:, 1])).any(axis=1)
+        row_flags = np.select([is_outside, np.isnan(inputs).any(axis=1)], [OUT_OF_RANGE, NO_INPUT], KEPT)
+        flags = np.where(np.isnan(readings), MISSING, GOOD).astype(np.int8)
+        for j in range(readings.shape[1]):
+            rows = np.flatnonzero((row_flags == KEPT) & (flags[:, j] == GOOD))
+            is_frozen, self.recent[j] = _frozen(self.recent[j], readings[rows, j])
+            flags[rows[is_frozen], j] = FROZEN
+        readings[flags == FROZEN] = np.nan
+        everything = Rows(first + np.arange(len(times), dtype=np.int64), times, inputs, readings)
+        return Screened(everything[row_flags == KEPT], row_flags.astype(np.int8), flags)
+
+
+def _frozen(recent: Floats, new: Floats) -> tuple[NDArray[np.bool_], Floats]:
+    """From its second exact repeat on, a signal that was noisy is frozen. A smooth or coarse one never is."""
+    values = np.concatenate([recent, new])
+    if not len(new):
+        return np.zeros(0, bool), recent
+    change, rows = np.diff(values, prepend=np.nan), np.arange(len(values))
+    repeats = np.cumsum(change == 0)
+    turns = np.cumsum(change * np.roll(change, 1) < 0)
+    since = np.maximum.accumulate(np.where(change == 0, 0, rows))
+    before = np.maximum(since - _MEMORY, 0)
+    was_noisy = (repeats[since] - repeats[before] <= _MOST_REPEATS) & (
+        turns[since] - turns[before] >= _FEWEST_TURNS
+    )
+    kept = values[
+        max(min(len(values), since[-1] + _MEMORY + 3) - 2 * _MEMORY - 6, 0) : since[-1] + _MEMORY + 3
+    ]
+    return (was_noisy & (rows - since >= 2))[len(recent) :], kept
