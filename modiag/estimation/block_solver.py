@@ -259,7 +259,8 @@ class BlockSolver:
         first = iteration.equations[0]
         others = f" and {len(block.equations) - 1} more equations" if len(block.equations) > 1 else ""
         cause = f"{self._when}, no solution is found for {first.text}{others}"
-        remedy = f"Check the parameters, and give better start values to {listing(map(ex.label, iteration.unknowns))}."
+        guessed = listing(map(ex.label, iteration.unknowns))
+        remedy = f"Check the parameters, and give better start values to {guessed}."
         return ModiagError(cause, remedy, first.origin.place)
 
 

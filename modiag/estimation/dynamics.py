@@ -66,7 +66,7 @@ def initialized(
     needed = _needed(reduction, space, all_states, known)
     assumed = [e.name for e in problem.inputs if e.is_assumed and e.symbol in needed.difference(given or ())]
     if assumed:
-        message = f"no value is given for the input {listing(assumed)}, so 0 is taken; set one with --set NAME=VALUE"
+        message = f"no value is given for the input {listing(assumed)}, so 0 is taken; use --set NAME=VALUE"
         warnings.warn(ModiagWarning(message), stacklevel=2)
     initialization = Initialization(reduction, workshop)
     values = initialization.solve(needed, known)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from modiag.codegen.switches import state_conditions
 from modiag.errors import ModiagError
 from modiag.estimation.dynamics import Dynamics
 from modiag.estimation.jacobian import GroupedDifferences
+from modiag.estimation.linearization import Linearizer
 from modiag.estimation.signals import Signals
 from modiag.model import expression as ex
 from modiag.runtime.basics import FAILED, Floats
@@ -39,7 +40,8 @@ class Integrand:
     def __init__(self, dynamics: Dynamics, signals: Signals) -> None:
         ode = dynamics.ode
         self.dynamics, self._signals = dynamics, signals
-        self.differences = GroupedDifferences(ode)
+        self._linearizer: Linearizer | None = None
+        self._differences = GroupedDifferences(ode)
         self.peak = abs(dynamics.x0)
         variables = dynamics.reduction.reduced.model.variables
         self.floor = 1e-4 * np.array([variables[state.data[0]].nominal or 1.0 for state in ode.states])
@@ -120,6 +122,19 @@ class Integrand:
         except ModiagError as error:
             self.trouble = error
             return np.full(len(x), math.nan)
+
+    def sharpen(self) -> None:
+        """Use exact slopes from now on: they take longer to set up, but a very stiff model needs them."""
+        if not self._differences.is_sparse:
+            self._linearizer = self._linearizer or Linearizer(self.dynamics, with_outputs=False)
+
+    def jacobian(self, t: float, x: Floats) -> Any:
+        self.rewind()
+        if self._linearizer and (exact := self._linearizer.by_states(*self.point(t, x))) is not None:
+            return exact
+        return self._differences(
+            lambda x: self.rates(t, x), x, np.maximum(0.01 * self.peak, 100 * self.floor)
+        )
 
     def watch(self, t: float, x: Floats) -> Sight:
         self.rewind()

@@ -44,7 +44,7 @@ class GroupedDifferences:
             )
             for _, columns in groups
         ]
-        self._is_sparse = size >= _SPARSE_FROM and sum(map(len, rows_of)) < 0.1 * size**2
+        self.is_sparse = size >= _SPARSE_FROM and sum(map(len, rows_of)) < 0.1 * size**2
 
     def dense(self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats) -> Floats:
         """`rates` gives NaN where it has no value. A state is moved as if it were at least `floor`."""
@@ -55,7 +55,7 @@ class GroupedDifferences:
 
     def __call__(self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats) -> Any:
         """As `dense`, but a sparse matrix where that pays."""
-        if not self._is_sparse:
+        if not self.is_sparse:
             return self.dense(rates, x, floor)
         rows, columns, slopes = map(np.concatenate, zip(*self._entries(rates, x, floor), strict=True))
         return csc_array((slopes, (rows, columns)), shape=(self._size, self._size))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -32,9 +32,9 @@ class Linearization:
 class Linearizer:
     """Entries that are only rounding noise come out as zero, so that rank tests can trust the rest."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: Dynamics, *, with_outputs: bool = True) -> None:
         self._dynamics = dynamics
-        ode = dynamics.ode
+        ode = dynamics.ode if with_outputs else replace(dynamics.ode, outputs=())
         blocks, _ = needed_blocks(ode.blocks, symbols(*ode.rates, *ode.outputs))
         unknowns = [symbol for block in blocks for symbol in block.unknowns]
         column = {s: k for k, s in enumerate([*unknowns, *ode.states, *ode.inputs, *ode.parameters])}
@@ -59,6 +59,13 @@ class Linearizer:
             np.hsplit(part, [len(x), len(x) + len(u)]) for part in np.vsplit(whole, [len(x)])
         )
         return Linearization(*map(np.ascontiguousarray, (a, b, c, d, bp, dp)))
+
+    def by_states(self, t: float, x: Floats, u: Floats, p: Floats) -> Floats | None:
+        """A alone and quickly, rounding noise and all; or None where it does not exist."""
+        try:
+            return self._eliminated(self._slopes(t, x, u, p)[1])[: len(x), : len(x)]
+        except (ModiagError, RuntimeError):
+            return None
 
     def _eliminated(self, slopes: Floats) -> Floats:
         inner = self._inner

@@ -26,6 +26,7 @@ TOLERANCE = 1e-7
 _FEWEST_STEPS = 200
 _WATCHED_STEPS = 1000
 _LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
+_JACOBIANS_BY_DIFFERENCES = 100
 _STEPS_WORTH_COMPILING = 15_000
 
 
@@ -74,6 +75,7 @@ class _Run:
         self._warned: set[float] = set()
         self._step: float | None = None
         self._jacobian: Any = None
+        self._jacobians = 0
         self._pulse = -math.inf  # a time that the next step must end at
 
     def rows(self) -> Floats:
@@ -128,8 +130,10 @@ class _Run:
         model, kept = self._model, [] if self._jacobian is None else [self._jacobian]
 
         def jacobian(t: float, x: Floats) -> Any:
-            floor = np.maximum(0.01 * model.peak, 100 * model.floor)
-            self._jacobian = kept.pop() if kept else model.differences(lambda x: model.rates(t, x), x, floor)
+            self._jacobian = kept.pop() if kept else model.jacobian(t, x)
+            self._jacobians += 1
+            if self._jacobians > _JACOBIANS_BY_DIFFERENCES:
+                model.sharpen()
             return self._jacobian
 
         first = self._step and min(self._step, end - self._t)

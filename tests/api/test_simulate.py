@@ -126,7 +126,7 @@ def test_a_constraint_is_differentiated_through_a_loop(simulated):
 def test_a_relay_has_no_false_root_at_its_kink(simulated):
     body = """Real x(start = 0, fixed = true); Real i(start = 1e-3); Real y; Real e; equation der(x) = -y;
     e = x - 1000 * i; 1500 * i = e - y; y = max(-15, min(15, 15000 * e));"""
-    assert abs(simulated(body, stop=4, interval=1 / 150)["x"]).max() == pytest.approx(10, abs=0.002)
+    assert abs(simulated(body, stop=4, interval=1e-4)["x"]).max() == pytest.approx(9.9983, abs=0.001)
 
 
 def test_a_relay_keeps_its_side_until_it_must_leave(simulated):

@@ -229,7 +229,8 @@ class Functions:
                 failures.append(error)
                 bare = replace(ready, modification=s.Modification())
                 value = self._default(bare, evaluator) if "output" in ready.prefixes else ZERO
-            if failures is not None and local_name(ready) in self._read_unset(definition):
+            is_unset = failures is not None and local_name(ready) in self._read_unset(definition)
+            if is_unset and all(leaf is ZERO for leaf in v.leaves(value)):  # a record may have defaults
                 value = self._without_value(definition, ready, value, given)
             evaluator.variables[local_name(ready)] = value
         return {local_name(member): evaluator.variables[local_name(member)] for member in members}, evaluator
@@ -261,11 +262,9 @@ class Functions:
             solvable=True,
         )
         inputs = v.leaves(Record(given))
-        leaves = [
-            ex.opaque(replace(obstacle, part=k), inputs) if leaf is ZERO else leaf
-            for k, leaf in enumerate(v.leaves(value))
-        ]
-        return v.with_leaves(value, leaves)
+        return v.with_leaves(
+            value, [ex.opaque(replace(obstacle, part=k), inputs) for k in range(len(v.leaves(value)))]
+        )
 
     def _uses(self, member: s.Component) -> set[str]:
         parts = [member.modification.value, member.dimensions, _own_dimensions(member)]
