@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from modiag.api.monitor import monitor
     from modiag.api.plant import Plant, load
     from modiag.api.residuals import residuals
+    from modiag.api.sensors import sensors
     from modiag.api.simulate import simulate
     from modiag.api.synthesize import synthesize
     from modiag.errors import ModiagError, ModiagWarning
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from modiag.report.gpa.uncertainty import Uncertainty
     from modiag.report.monitoring import Monitoring
     from modiag.report.residuals import ResidualDesign
+    from modiag.report.sensors import SensorPlacement
     from modiag.report.simulation import Simulation
 
 __all__ = [
@@ -39,6 +41,7 @@ __all__ = [
     "Monitoring",
     "Plant",
     "ResidualDesign",
+    "SensorPlacement",
     "Signatures",
     "Simulation",
     "SteadyStates",
@@ -56,6 +59,7 @@ __all__ = [
     "load",
     "monitor",
     "residuals",
+    "sensors",
     "simulate",
     "synthesize",
 ]
@@ -69,6 +73,7 @@ _HOMES = {
     "Monitoring": "report.monitoring",
     "Plant": "api.plant",
     "ResidualDesign": "report.residuals",
+    "SensorPlacement": "report.sensors",
     "Signatures": "report.gpa.signatures",
     "Simulation": "report.simulation",
     "SteadyStates": "report.gpa.steady",
@@ -86,6 +91,7 @@ _HOMES = {
     "load": "api.plant",
     "monitor": "api.monitor",
     "residuals": "api.residuals",
+    "sensors": "api.sensors",
     "simulate": "api.simulate",
     "synthesize": "api.synthesize",
 }

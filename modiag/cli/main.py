@@ -25,6 +25,7 @@ COMMANDS = (
     "synthesize",
     "gpa",
     "residuals",
+    "sensors",
 )
 
 

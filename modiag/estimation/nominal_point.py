@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,10 +13,14 @@ from modiag.estimation.design import operating_point
 from modiag.estimation.dynamics import Dynamics, initialized
 from modiag.estimation.reduction import Reduction
 from modiag.model import expression as ex
+from modiag.model.dae import Model
+from modiag.model.derivative import gradients
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
-from modiag.model.problem import Problem
+from modiag.model.problem import Noise, Problem
 from modiag.model.traversal import symbols
+
+_NOTHING = 1e-9  # what is left of a zero after solving for a steady state
 
 
 @dataclass(frozen=True)
@@ -52,3 +57,49 @@ def nominal_point(problem: Problem, *, everything: bool) -> NominalPoint:
 
 def _dynamics(problem: Problem, outputs: Sequence[Expr]) -> Dynamics:
     return initialized(Reduction(problem, [s for s in outputs if s is not ex.INITIAL]), all_states=False)
+
+
+def sigma_at(noise: Noise, value: float, size: float) -> float:
+    """A percentage of what is zero is taken of its typical size."""
+    return noise.at(value if abs(value) > _NOTHING * size else size)
+
+
+def slopes_at(residuals: Sequence[Expr], values: Values) -> list[Values | None]:
+    """Each expression's partial derivatives, or None where they have no value."""
+    rows: list[Values | None] = []
+    for gradient in gradients(residuals, set(symbols(*residuals)) - {ex.TIME, ex.INITIAL}):
+        try:
+            found = evaluate(gradient.values(), values)
+        except (KeyError, ModiagError, *EVALUATION_ERRORS):
+            found = [math.nan]
+        rows.append(dict(zip(gradient, found, strict=True)) if all(map(math.isfinite, found)) else None)
+    return rows
+
+
+class TypicalSizes:
+    """A variable's value or nominal value. One that has neither is as large as the terms beside it."""
+
+    def __init__(self, model: Model, values: Values) -> None:
+        self._sizes: Values = {}
+        residuals = [equation.residual for equation in model.equations]
+        for symbol in {*values, *symbols(*residuals)}:
+            variable, value = model.variables.get(symbol.data[0]), abs(values.get(symbol, 0.0))
+            nominal = abs(variable.nominal or 0.0) if variable and not symbol.data[1] else 0.0
+            if nominal or value > _NOTHING:
+                self._sizes[symbol] = max(nominal, value)
+        waiting = [residual for residual in residuals if not self._sizes.keys() >= set(symbols(residual))]
+        rows = [row for row in slopes_at(waiting, values) if row]
+        while True:
+            found: Values = {}
+            for row in rows:
+                term = max(abs(slope) * self._sizes.get(symbol, 0.0) for symbol, slope in row.items())
+                for symbol, slope in row.items():
+                    if term and slope and symbol not in self._sizes:
+                        found[symbol] = min(found.get(symbol, math.inf), term / abs(slope))
+            if not found:
+                break
+            self._sizes |= found
+            rows = [row for row in rows if not self._sizes.keys() >= row.keys()]
+
+    def __call__(self, expr: Expr, value: float = 0.0) -> float:
+        return self._sizes.get(expr) or (abs(value) if abs(value) > _NOTHING else 1.0)

@@ -38,7 +38,8 @@ def diagnoses(alarms, most=3):
     A silent test clears no fault, since the fault may be too small for it. Without alarms the one
     diagnosis is (); an empty list says that no such set explains them.
     """
-    return minimal_diagnoses([TESTS[name] for name in ([alarms] if isinstance(alarms, str) else alarms)], most)
+    names = [alarms] if isinstance(alarms, str) else alarms
+    return minimal_diagnoses([TESTS[name] for name in names], most)
 '''
 
 

@@ -14,7 +14,7 @@ from modiag.analysis.incidence import Incidence
 from modiag.codegen.loading import Workshop
 from modiag.codegen.relations import TornSet, torn_set
 from modiag.errors import ModiagError, listing
-from modiag.estimation.nominal_point import nominal_point
+from modiag.estimation.nominal_point import TypicalSizes, nominal_point, sigma_at
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Model, Role
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
@@ -26,8 +26,7 @@ from modiag.runtime.basics import Floats
 from modiag.runtime.residual_filter import Relation, ResidualFilter, Slopes
 
 _MOST_GUESSES = 300  # the filter works on dense matrices
-_SETTLING_SAMPLES = 2000
-_JUMP_SAMPLES = 2  # after a jump, the filter distrusts so many differences
+_NO_IDEA = 100.0  # the doubt of a state, in its size
 _LEAST_NOISE = 1e-7  # of an input's size: rounding
 
 
@@ -40,12 +39,6 @@ class Generator:
     smallest: dict[str, float]
 
 
-def sigma_at(noise: Noise, value: float, nominal: float | None) -> float:
-    """A percentage of what is zero is taken of its nominal value."""
-    size = nominal or 1.0
-    return noise.at(value if abs(value) > 1e-9 * size else size)
-
-
 class Generators:
     """The signals are the inputs, the sensors, and then the values that parameters should have.
 
@@ -56,7 +49,7 @@ class Generators:
         self.problem, self._structure, self._samples = problem, structure, samples
         self.sample_time = problem.sample_time or 1.0
         self.values, self.point = _design_values(problem)
-        self._workshop = Workshop()
+        self._workshop, self._size = Workshop(), TypicalSizes(problem.model, self.values)
         departing = {health.name: health.symbol for health in problem.health}
         departing |= {fault.name: fault.symbol for fault in problem.faults if fault.symbol}
         inputs = [entry.symbol for entry in problem.inputs]
@@ -87,12 +80,11 @@ class Generators:
             if variable and variable.role is Role.PARAMETER and source not in problem.values:
                 remedy = "Give it under [parameters] in a study, or with --set NAME=VALUE."
                 raise ModiagError(f"{variable.name} has no value", remedy, variable.origin.place)
-            nominal = variable.nominal if variable else None
             usual[k] = self._value(source)
-            sizes[k] = _size(usual[k], nominal)
+            sizes[k] = self._size(source, usual[k])
             noise = noises[k] if k < len(noises) else None
             sigmas[k] = (
-                sigma_at(noise, usual[k], nominal) if noise else _LEAST_NOISE * sizes[k] * (k < inputs)
+                sigma_at(noise, usual[k], sizes[k]) if noise else _LEAST_NOISE * sizes[k] * (k < inputs)
             )
         return usual, sizes, sigmas
 
@@ -137,9 +129,9 @@ class Generators:
         variables = [torn.variables[symbol.data[0]] for symbol in torn.guesses]
         pairs = list(zip(torn.guesses, variables, strict=True))
         guesses = np.array([self._value(s, None if s.data[1] else v.start) for s, v in pairs])
-        sizes = np.array([_size(value, v.nominal) for value, v in zip(guesses, variables, strict=True)])
+        sizes = np.array(list(map(self._size, torn.guesses, guesses)))
         places = [self._signals.index(signal) for signal in torn.signals]
-        doubt = 100.0 if torn.is_linear else 0.5  # far estimates would leave a non-linear model's domain
+        doubt = _NO_IDEA if torn.is_linear else 0.5  # far estimates would leave a non-linear model's domain
         relation = Relation(
             self._workshop.build(torn.define), len(torn.states), guesses, sizes, places, doubt
         )
@@ -152,8 +144,8 @@ class Generators:
             raise ModiagError(
                 f"at {self.point} its equations do not determine {listing(map(ex.label, torn.guesses), 6)}"
             )
-        responses = _step_responses(running.slopes, relation, running.noise, self._samples)
-        steps = _alarming_steps(responses[_JUMP_SAMPLES * bool(torn.states) :]) * self.known[1][places]
+        responses = _responses(running.slopes, relation.states, running.noise, self._samples)
+        steps = _alarming_steps(responses) * self.known[1][places]
         smallest = {name: float(steps[places.index(k)]) for name, k in self._places.items() if k in places}
         return Generator(torn, relation, smallest)
 
@@ -167,10 +159,6 @@ def states_noise(problem: Problem) -> bool:
     return bool(problem.sensors) or any(entry.noise for entry in problem.inputs)
 
 
-def _size(value: float, nominal: float | None) -> float:
-    return max(abs(value), nominal) if nominal else abs(value) if abs(value) > 1e-9 else 1.0
-
-
 def _design_values(problem: Problem) -> tuple[dict[Expr, float], str]:
     model = problem.model
     if problem.sensors and not imbalance(Incidence(model.equations, model.unknowns)):
@@ -179,24 +167,25 @@ def _design_values(problem: Problem) -> tuple[dict[Expr, float], str]:
     return problem.values | {ex.TIME: model.experiment.get("StartTime", 0.0)}, "the start values"
 
 
-def _step_responses(slopes: Slopes, relation: Relation, noise: Floats, samples: int) -> Floats:
-    """Samples × signals: the settled linear filter's residual after a step of each signal's size."""
-    n = relation.states
-    blend, past = filtering.backward_difference(1.0, 1.0, n)[1], relation.doubt * np.eye(2 * n)
-    parity, last = slopes.parity @ slopes.by_given, math.inf
-    for k in range(_SETTLING_SAMPLES):
-        root = filtering.given_root(blend @ past, np.full(n, filtering.STATE_NOISE), noise)
-        direction = parity @ root
-        spread = math.sqrt(direction @ direction)
-        if k > 2 * n and abs(spread - last) < 1e-7 * spread:
-            break
-        past, last = filtering.updated_root(slopes, root, past), spread
-    to_states, move = -slopes.inverse[:n] @ slopes.by_given, -direction / spread
-    gain = np.concatenate([to_states @ root @ move, past[:n] @ move[: 2 * n]])
+def _responses(slopes: Slopes, n: int, noise: Floats, samples: int) -> Floats:
+    """Samples × signals: the linear filter's residual if a signal is off by its size from the start.
+
+    A filter that knows nothing of the past is the worst case: after a jump it distrusts its own.
+    """
+    blend, past = filtering.backward_difference(1.0, 1.0, n)[1], _NO_IDEA * np.eye(2 * n)
+    parity, to_states = slopes.parity @ slopes.by_given, -slopes.inverse[:n] @ slopes.by_given
     responses, errors = np.empty((samples, len(noise))), np.zeros((2 * n, len(noise)))
-    given = np.vstack([errors[:n], np.eye(len(noise))])
+    given, gain = np.vstack([errors[:n], np.eye(len(noise))]), np.zeros(2 * n)
+    spread, is_settled = math.inf, False
     with np.errstate(all="ignore"):  # a mode that the residual does not show may grow
         for k in range(samples):
+            if not is_settled:
+                root = filtering.given_root(blend @ past, np.full(n, filtering.STATE_NOISE), noise)
+                direction = parity @ root
+                last, spread = spread, math.sqrt(direction @ direction)
+                gain = -np.concatenate([to_states @ root @ direction, past[:n] @ direction[: 2 * n]]) / spread
+                past = filtering.updated_root(slopes, root, past)
+                is_settled = k > 2 * n and abs(spread - last) < 1e-8 * spread
             given[:n] = blend @ errors
             responses[k] = parity @ given / spread
             errors = np.vstack([to_states @ given, errors[:n]]) + np.outer(gain, responses[k])
@@ -212,5 +201,5 @@ def _alarming_steps(responses: Floats) -> Floats:
     for length in np.unique(np.geomspace(1, len(responses), 40).round().astype(int)).tolist():
         needed = filtering.CUSUM_THRESHOLD + filtering.CUSUM_DRIFT * length
         best = np.maximum(best, abs(sums[length:] - sums[:-length]).max(axis=0, initial=0.0) / needed)
-    # Ten thousand times a signal's size is where rounding passes for a response.
-    return np.divide(1.0, best, out=np.full(len(best), math.inf), where=best > 1e-4)
+    # Beyond ten times a signal's size, the slopes say nothing.
+    return np.divide(1.0, best, out=np.full(len(best), math.inf), where=best > 0.1)
