@@ -74,6 +74,7 @@ class Initialization:
             raise obstacle.refusal()
         refuse_valueless(self._reduced, needed.difference(given))
         values = {symbol: 0.0 for symbol in needed if self._reduction.is_input_rate(symbol)} | dict(given)
+        self._refuse_wrong_givens(values)
         solver = BlockSolver(self._reduced.model.variables, values, self._workshop, "at the start")
         for block in blocks:
             solver.solve(block)
@@ -82,6 +83,17 @@ class Initialization:
             _warn(f"no initial equation determines {listing(guessed)}; the start value is taken")
         self._verify(solver, {block.unknowns[0] for block in blocks})
         return values
+
+    def _refuse_wrong_givens(self, values: Values) -> None:
+        """An assertion on inputs and parameters says more than the failure that they would cause."""
+        model = self._reduced.model
+        for check in model.checks:
+            try:
+                (code,) = evaluate([check], values)
+            except (KeyError, ModiagError, *EVALUATION_ERRORS):
+                continue
+            if code > 0 and not model.messages[int(code) - 1].is_warning:
+                report(model.messages, code, f"at time {values[ex.TIME]:g}")
 
     def _warn_if_open(self, block: Block, values: Values) -> None:
         conditions = [equation for equation in block.equations if equation in self._conditions]

@@ -36,3 +36,8 @@ def test_more_health_parameters_than_sensors_are_unobservable(sensors, health):
 def test_sensor_sets_isolate_what_the_thesis_says(sensors, together):
     expected = {frozenset(together if name in together else [name]) for name in WITH_SIXTH}
     assert groups(analysis(sensors, WITH_SIXTH)) == expected
+
+
+def test_a_sixth_parameter_needs_the_pressure_between_the_turbines():
+    assert analysis(SENSORS, WITH_SIXTH).observable_numerically is False
+    assert analysis((*SENSORS, "V5.p"), WITH_SIXTH).observable_numerically is True

@@ -99,3 +99,20 @@ def test_every_variable_has_a_description_and_a_unit(name):
     unknowns = problem_of(engine(name).plant).model.unknowns
     assert [v.name for v in unknowns if not v.description] == []
     assert {v.name.split(".")[-1] for v in unknowns if v.type == "Real" and not v.unit} <= {"u", "y"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [("T_amb=15", "in kelvin"), ("RH=60", "not a percentage"), ("C1.d_eta=-2", "not percentages")],
+)
+def test_a_value_in_the_wrong_unit_is_refused_with_the_right_one(run, tmp_path, setting, cause):
+    outcome = run("simulate", study("TwoShaftDiagnosis"), "--set", setting, "-o", tmp_path / "run.csv")
+    assert outcome.code == 2
+    assert cause in outcome.err
+
+
+def test_the_plant_sheds_nearly_all_its_load_through_the_bleeds():
+    run = load_step("TwoShaftPlant", 24.77e6, 2e6)
+    assert run["BV1.opening"].max() == 1
+    assert run["nT0"].max() < 1.15 * 7700
+    assert run["nT0"][-1] == pytest.approx(7700, rel=1e-3)

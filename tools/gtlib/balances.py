@@ -49,7 +49,7 @@ def steady_errors(at: Mapping[str, float]) -> tuple[float, float]:
 
 
 def transient_errors(plant: modiag.Plant, run: modiag.Simulation, since: float) -> tuple[float, float]:
-    """The largest gaps between what has come in `since` a step and what the gas, rotors and metal have gained.
+    """The largest gaps between what has come in `since` a step and what gas, rotors and metal have gained.
 
     Each is relative to the largest gain.
     """

@@ -18,7 +18,7 @@ SETS = (*((sensor,) for sensor in SENSORS), ("p3", "T3"), ("p3", "T75"), SENSORS
 
 def analysis(sensors: Sequence[str], health: Sequence[str] = HEALTH) -> modiag.Analysis:
     """A study must list the sensors: without one, all of the model's outputs count."""
-    lines = [f"model = {json.dumps(str(TARGET))}", *(f"[sensors.{name}]" for name in sensors)]
+    lines = [f"model = {json.dumps(str(TARGET))}", *(f"[sensors.{json.dumps(name)}]" for name in sensors)]
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.toml")
         study.write_text("\n".join(lines), encoding="utf-8")

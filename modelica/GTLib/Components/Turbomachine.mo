@@ -40,4 +40,6 @@ equation
   inlet.m_flow = m_flow;
   inlet.H_flow = m_flow*h_in;
   inlet.mf_flow = m_flow*inlet.f;
+  assert(d_eta > -0.5 and d_flow > -0.5,
+    getInstanceName() + ": over half the efficiency or flow is lost; d_eta and d_flow are fractions, not percentages");
 end Turbomachine;

@@ -21,8 +21,8 @@ partial model Engine "An engine with two shafts, short of its turbines and its l
   Types.Power power "Power delivered: at the generator's terminals, or without a generator at the shaft";
   Types.Temperature T_firing(start = V4.T_start) = V4.T "Temperature of the gas that enters the first turbine";
   Types.MassFlow m_exhaust = exhaust.port.m_flow "Exhaust mass flow";
-  Types.Ratio efficiency = power/(CC.m_fuel*env.LHV) "Thermal efficiency";
-  Types.HeatRate heat_rate = 3600/efficiency "Heat rate";
+  Types.Ratio efficiency = power/(max(CC.m_fuel, 1e-6)*env.LHV) "Thermal efficiency";
+  Types.HeatRate heat_rate = 3600/max(efficiency, 1e-3) "Heat rate, capped at no load";
 
   inner Components.Environment env(p = p_amb, T = T_amb, RH = RH, followHumidity = humidityCompensation)
     "Ambient air and fuel"
