@@ -226,6 +226,7 @@ class Section:
 class External:
     at: int
     name: str  # "" when it is the function's own
+    arguments: tuple[str, ...] | None = None  # "" for one that is no plain name; None without a call
 
 
 @dataclass(slots=True)

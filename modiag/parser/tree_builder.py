@@ -166,10 +166,11 @@ class TreeBuilder(Transformer[Token, Any]):
         return section, *(part for part in parts if isinstance(part, s.Modification))
 
     def external(self, children: Children) -> s.External:
-        return s.External(_at(children[0]), children[2] or "")
+        return s.External(_at(children[0]), *(children[2] or ("",)))
 
-    def external_call(self, children: Children) -> str:
-        return str(children[1].key)
+    def external_call(self, children: Children) -> tuple[str, tuple[str, ...]]:
+        given = next(child for child in children if isinstance(child, s.Arguments)).positional
+        return str(children[1].key), tuple(node.key if isinstance(node, s.Name) else "" for node in given)
 
     def extends_clause(self, children: Children) -> s.Extends:
         base = children[0]
@@ -200,7 +201,17 @@ class TreeBuilder(Transformer[Token, Any]):
         else:
             name, (literals, dimensions) = "enumeration", kind
         return [
-            s.Component(own, name, dimensions, prefixes, given or _NO_MODIFICATION, text, literals, condition, *written)
+            s.Component(
+                own,
+                name,
+                dimensions,
+                prefixes,
+                given or _NO_MODIFICATION,
+                text,
+                literals,
+                condition,
+                *written,
+            )
             for own, given, condition, text in children[count + 1 :]
         ]
 

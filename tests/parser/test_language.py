@@ -25,6 +25,7 @@ record Point Real x; Real y; end Point;
 function norm input Point p; output Real r; algorithm r := sqrt(p.x ^ 2 + p.y ^ 2); end norm;
 partial function Curve input Real x; output Real y; end Curve;
 function twice input Curve f; input Real x; output Real y; algorithm y := f(f(x)); end twice;
+function swapped input Real a; input Real b; output Real y; external "C" y = atan2(b, a); end swapped;
 function scaled input Real x; input Real k; output Real y; algorithm y := k * x; end scaled;
 """
 
@@ -40,6 +41,7 @@ function scaled input Real x; input Real k; output Real y; algorithm y := k * x;
         ("sign(t - 2) + abs(-t)", 2),
         ("(-t) ^ 3", -8),
         ("atan2(-t, -t)", -0.75 * math.pi),
+        ("swapped(t, 0)", 0),
         ("semiLinear(-t, 3, 5)", -10),
         ("homotopy(t, 7) + smooth(1, noEvent(t))", 4),
         ("sum(i * t for i in 1:4) + product({t, 3})", 26),

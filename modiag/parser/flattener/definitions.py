@@ -96,7 +96,9 @@ class Definitions:
             definition = scope.cls.definition
             if definition.external:
                 own = definition.external.name or definition.name
-                flat.external = s.External(scope.base + definition.external.at, own)
+                flat.external = s.External(
+                    scope.base + definition.external.at, own, definition.external.arguments
+                )
             for section in definition.sections:
                 if is_record or not section.is_algorithm or section.is_initial or flat.sections:
                     allowed = "no equations" if is_record else "one algorithm and no equations"

@@ -116,7 +116,11 @@ class _Printer:
             self._items(section.items, "  ")
         if definition.external:
             self.mark(definition.external.at)
-            self.write(f'external "C" {_identifier(definition.external.name)}();\n')
+            given = definition.external.arguments
+            if given is None:
+                given = tuple(str(c.name.path[0]) for c in definition.components if "input" in c.prefixes)
+            arguments = ", ".join(_dotted(name) if name else "0" for name in given)
+            self.write(f'external "C" {_identifier(definition.external.name)}({arguments});\n')
         self.annotation(definition.annotation)
         self.write(f"end {name};\n")
 

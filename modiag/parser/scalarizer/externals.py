@@ -13,6 +13,7 @@ from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.builtins import BUILTINS
 from modiag.parser.scalarizer.expressions import VIOLATION, Evaluator
 from modiag.parser.scalarizer.values import Value
+from modiag.parser.syntax import External
 
 Arguments = dict[str, Value]
 
@@ -51,18 +52,20 @@ _KNOWN: dict[str, Callable[[Arguments], list[Value]]] = {
 _C_LIBRARY = "sin cos tan asin acos atan atan2 sinh cosh tanh exp log log10 sqrt".split()
 
 
-def run_external(name: str, at: int, evaluator: Evaluator, outputs: list[str]) -> None:
+def run_external(name: str, external: External, evaluator: Evaluator, outputs: list[str]) -> None:
     """Set the outputs among the evaluator's variables, or raise if the function is not known."""
     arguments = {
         str(key): value for key, value in evaluator.variables.items() if key not in (VIOLATION, *outputs)
     }
-    place = evaluator.context.source.place(at)
+    place = evaluator.context.source.place(external.at)
     results = None
     try:
         if name.startswith(tables.PREFIX):
             results = tables.run(name.removeprefix(tables.PREFIX), arguments, evaluator, place)
         elif name in _C_LIBRARY:
-            results = [BUILTINS[name](*arguments.values())]
+            order = arguments if external.arguments is None else external.arguments
+            if len(order) == 1 + (name == "atan2"):
+                results = [BUILTINS[name](*(arguments[key] for key in order))]
         elif name in _KNOWN:
             results = _KNOWN[name](arguments)
     except (KeyError, TypeError):

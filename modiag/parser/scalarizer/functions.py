@@ -166,7 +166,7 @@ class Functions:
         if body.external:
             outputs = [local_name(member) for member in members if "output" in member.prefixes]
             run_external(
-                body.external.name or definition.name.rpartition(".")[2], body.external.at, evaluator, outputs
+                body.external.name or definition.name.rpartition(".")[2], body.external, evaluator, outputs
             )
             return
         if not body.sections and any(
