@@ -15,14 +15,11 @@ HOLD, LAST_TWO_POINTS, PERIODIC, NO_EXTRAPOLATION = range(1, 5)
 
 def functions(kind, point):
     return f"""
-    class Table
-      extends ExternalObject;
-      function constructor
-        input String tableName; input String fileName; input Real[:, :] table; input Integer[:] columns;
-        input Integer smoothness; input Integer extrapolation; output Table made;
-        external "C" made = ModelicaStandardTables_{kind}_init2(fileName, tableName, table);
-      end constructor;
-    end Table;
+    impure function Table.constructor
+      input String tableName; input String fileName; input Real[:, :] table; input Integer[:] columns;
+      input Integer smoothness; input Integer extrapolation; output Table made;
+      external "C" made = ModelicaStandardTables_{kind}_init2(fileName, tableName, table);
+    end Table.constructor;
     function value
       input Table tableID; {"".join(f"input Real {name}; " for name in point)} output Real y;
       external "C" y = ModelicaStandardTables_{kind}_getValue(tableID, {", ".join(point)});
