@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from modiag.api.analyze import analyze
+    from modiag.api.batch import batch
     from modiag.api.convert import convert
+    from modiag.api.demo import demo
     from modiag.api.flatten import flatten
+    from modiag.api.fleet import fleet
     from modiag.api.gpa.estimate import gpa_estimate
     from modiag.api.gpa.signatures import gpa_signatures
     from modiag.api.gpa.steady import gpa_steady
@@ -23,6 +26,8 @@ if TYPE_CHECKING:
     from modiag.api.synthesize import synthesize
     from modiag.errors import ModiagError, ModiagWarning
     from modiag.report.analysis import Analysis
+    from modiag.report.batch import Batch
+    from modiag.report.fleet import Fleet
     from modiag.report.gpa.estimates import HealthEstimates
     from modiag.report.gpa.signatures import Signatures
     from modiag.report.gpa.steady import SteadyStates
@@ -35,6 +40,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Analysis",
+    "Batch",
+    "Fleet",
     "HealthEstimates",
     "ModiagError",
     "ModiagWarning",
@@ -48,8 +55,11 @@ __all__ = [
     "Tuning",
     "Uncertainty",
     "analyze",
+    "batch",
     "convert",
+    "demo",
     "flatten",
+    "fleet",
     "gpa_estimate",
     "gpa_signatures",
     "gpa_steady",
@@ -67,6 +77,8 @@ __all__ = [
 # Each name is imported when it is first used, so that a command pays only for what it needs.
 _HOMES = {
     "Analysis": "report.analysis",
+    "Batch": "report.batch",
+    "Fleet": "report.fleet",
     "HealthEstimates": "report.gpa.estimates",
     "ModiagError": "errors",
     "ModiagWarning": "errors",
@@ -80,8 +92,11 @@ _HOMES = {
     "Tuning": "report.gpa.tuning",
     "Uncertainty": "report.gpa.uncertainty",
     "analyze": "api.analyze",
+    "batch": "api.batch",
     "convert": "api.convert",
+    "demo": "api.demo",
     "flatten": "api.flatten",
+    "fleet": "api.fleet",
     "gpa_estimate": "api.gpa.estimate",
     "gpa_signatures": "api.gpa.signatures",
     "gpa_steady": "api.gpa.steady",

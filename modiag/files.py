@@ -8,6 +8,7 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TextIO
 
@@ -25,8 +26,26 @@ _MARKS = (
 )
 
 
+_READ: ContextVar[list[Path]] = ContextVar("read")
+
+
+@contextmanager
+def recording() -> Iterator[list[Path]]:
+    """Gives a list that collects the files which a model is read from, its tables included."""
+    token = _READ.set([])
+    try:
+        yield _READ.get()
+    finally:
+        _READ.reset(token)
+
+
+def note_reading(path: Path) -> None:
+    _READ.get([]).append(path)
+
+
 def read_text(path: Path) -> str:
     """Return a file's text with "\\n" line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    note_reading(path)
     place = Place(str(path))
     try:
         with path.open("rb") as file:

@@ -43,6 +43,20 @@ def directed_sets(structure: DiagnosisStructure) -> Iterator[Indices]:
             yield from _closed_sets(pattern, pattern, usable, costs[:count])
 
 
+def varied_sets(structure: DiagnosisStructure) -> Iterator[Indices]:
+    """Sets that simulate the plant without one fault, with each sensor in turn making up for it."""
+    pattern, classes = structure.incidence.pattern, structure.classes
+    sensors = [structure.faults[name][0] for name in structure.sensors]
+    others = [list(rows) for name, rows in structure.faults.items() if name not in structure.sensors]
+    for favoured in sensors:
+        costs = np.full(pattern.shape[0], 2.0)
+        costs[sensors] = 5.0
+        costs[favoured] = 4.0
+        for rows in others:
+            usable = over_determined(pattern, ~np.isin(classes, [NO_CLASS, *classes[rows]]))
+            yield from _closed_sets(pattern, pattern, usable, costs)
+
+
 def cheapest_matching(edges: Pattern, costs: NDArray[np.float64]) -> Indices:
     """For each row its column. Every column with an edge is matched, to rows that cost least."""
     columns = np.unique(edges.indices)

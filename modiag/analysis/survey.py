@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from modiag.analysis.diagnosability import DiagnosisStructure
-from modiag.analysis.directed_sets import directed_sets
+from modiag.analysis.directed_sets import directed_sets, varied_sets
 from modiag.analysis.dulmage_mendelsohn import over_determined
 from modiag.analysis.equivalence_classes import NO_CLASS, lumped
 from modiag.analysis.matching import Indices, Mask
@@ -91,10 +93,18 @@ class Survey:
         classes = over_determined(self._lumped, ~self._faults[~support].any(axis=0))
         return classes, int(classes.sum()) - int(np.count_nonzero(classes @ self._lumped))
 
+    @cached_property
     def directed(self) -> MsoSets:
         """Sets that are sure to give the best isolability."""
+        return self._distinct(directed_sets(self.structure))
+
+    def varied(self, most: int) -> MsoSets:
+        """More sets of the kind that sees well, where the sets are too many to try them all."""
+        return self._distinct(islice(varied_sets(self.structure), most))
+
+    def _distinct(self, sets: Iterable[Indices]) -> MsoSets:
         found: dict[bytes, Mask] = {}
-        for rows in directed_sets(self.structure):
+        for rows in sets:
             classes = np.zeros(len(self._class_sizes), np.bool_)
             classes[self.structure.classes[rows]] = True
             found.setdefault(np.packbits(classes).tobytes(), classes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -12,25 +13,62 @@ from modiag.analysis.diagnosability import DiagnosisStructure, diagnosis_structu
 from modiag.analysis.equivalence_classes import NO_CLASS
 from modiag.analysis.incidence import Incidence
 from modiag.analysis.index_reduction import structural_index
-from modiag.api.plant import PathLike, Plant, as_plant, problem_of
+from modiag.api.plant import PathLike, Plant, as_plant, problem_of, target_of
 from modiag.errors import ModiagError
 from modiag.estimation.state_survey import survey_states
+from modiag.files import writing
 from modiag.model.problem import Problem
-from modiag.report.analysis import Analysis, EquivalenceClass, HiddenDirection, Imbalance, PartSize, Quote
+from modiag.report.analysis import (
+    Analysis,
+    DoubleFault,
+    EquivalenceClass,
+    HiddenDirection,
+    Imbalance,
+    PartSize,
+    Quote,
+)
+from modiag.report.matrix_market import matrix_market
 
 _STATE_KEYS = ("states", "unseen_states", "observable", "observable_numerically")
 
 
-def analyze(plant: Plant | PathLike, *, causality: Causality = "mixed") -> Analysis:
+def analyze(
+    plant: Plant | PathLike,
+    *,
+    causality: Causality = "mixed",
+    double_faults: bool = False,
+    report: PathLike | None = None,
+    incidence: PathLike | None = None,
+    graph: PathLike | None = None,
+) -> Analysis:
     """Say which states the sensors can see, and which faults they can detect and tell apart.
 
     With "integral" or "derivative" causality, a test may only integrate or only differentiate.
+    `report` gets an HTML page. `incidence` (Matrix Market) and `graph` (GraphML) get the model as written.
     """
     if causality not in get_args(Causality):
         raise ModiagError(f"there is no causality {causality!r}", "Use mixed, integral or derivative.")
-    problem = problem_of(as_plant(plant))
+    plant = as_plant(plant)
+    problem, inputs = problem_of(plant), target_of(plant).paths
+    written = Incidence(problem.model.equations, problem.model.unknowns)
+    analysis = _analysis(problem, written, causality, double_faults)
+    if report is not None:
+        with writing(Path(report), protect=inputs) as file:
+            file.write(analysis.to_html())
+    if incidence is not None:
+        with writing(Path(incidence), protect=inputs) as file:
+            file.writelines(matrix_market(written))
+    if graph is not None:
+        from modiag.report.graph import graphml
+
+        with writing(Path(graph), protect=inputs) as file:
+            file.write(graphml(written))
+    return analysis
+
+
+def _analysis(problem: Problem, written: Incidence, causality: Causality, in_pairs: bool) -> Analysis:
     model, structure = problem.model, diagnosis_structure(problem)
-    written = Incidence(model.equations, model.unknowns)
+    pairs = structure.double_faults(causality).items() if in_pairs else None
     amiss = _imbalance(written)
     index, reasons = None, {}
     found: dict[str, Any] = dict.fromkeys(
@@ -66,7 +104,9 @@ def analyze(plant: Plant | PathLike, *, causality: Causality = "mixed") -> Analy
         equivalence_classes=_classes(structure),
         causality=causality,
         faults=structure.verdicts(causality),
+        double_faults=None if pairs is None else [DoubleFault([*pair], others) for pair, others in pairs],
         reasons=reasons,
+        _description=model.description,
         _structure=structure,
     )
 

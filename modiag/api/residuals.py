@@ -22,13 +22,18 @@ from modiag.api.plant import PathLike, Plant, as_plant, problem_of, target_of
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.estimation.residual_export import residuals_source
 from modiag.estimation.residual_generators import Generator, Generators, states_noise
-from modiag.estimation.residual_selection import Selected, attempt, by_strength, by_structure
+from modiag.estimation.residual_selection import (
+    Selected,
+    attempt,
+    by_strength,
+    by_structure,
+    sizes_that_matter,
+)
 from modiag.files import writing
 from modiag.report.analysis import Quote
 from modiag.report.residuals import MsoSet, MtesSet, ResidualDesign, SelectedTest
 
 _LISTED_ENTRIES = 1_000_000  # equations and faults in the sets that a result lists, for each kind
-_WEAK = 10.0  # times the best test's smallest fault is the size that matters, unless it is stated
 
 
 def residuals(
@@ -84,7 +89,7 @@ def residuals(
         selected = Selected(
             chosen, [attempt(generators, own.tolist()) if generators else reason for own in rows]
         )
-    sizes = _sizes_that_matter(selected, generators, design.fault_sizes) if generators else None
+    sizes = sizes_that_matter(selected.generators, generators, design.fault_sizes) if generators else None
     tests = list(_tests(selected, census.described(selected.sets), generators, sizes or {}))
     if generators and output is not None:
         source = _module(generators, tests, selected, names)
@@ -155,18 +160,6 @@ class _Census:
                 found = MtesSet(rows.tolist(), list(compress(self._names, support)), redundancy)
                 self.mtes_sets += [found] if self._fits("mtes", found) else []
         self._progress(self.mso + self.mtes)
-
-
-def _sizes_that_matter(
-    selected: Selected, generators: Generators, stated: Mapping[str, float]
-) -> dict[str, float]:
-    made = [one for one in selected.generators if isinstance(one, Generator)]
-    sizes = {}
-    for name in generators.sized_faults:
-        best = min((one.smallest.get(name, math.inf) for one in made), default=math.inf)
-        if (size := stated.get(name, _WEAK * best)) < math.inf:
-            sizes[name] = size
-    return sizes
 
 
 def _tests(

@@ -16,16 +16,19 @@ from modiag.errors import ModiagError, ModiagWarning
 
 # Each is a module here, with `command`: a function, or a Typer of subcommands.
 COMMANDS = (
+    "demo",
     "init",
     "flatten",
     "analyze",
     "convert",
     "simulate",
     "monitor",
+    "fleet",
     "synthesize",
     "gpa",
     "residuals",
     "sensors",
+    "batch",
 )
 
 

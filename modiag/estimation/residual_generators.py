@@ -26,6 +26,7 @@ from modiag.runtime.basics import Floats
 from modiag.runtime.residual_filter import Relation, ResidualFilter, Slopes
 
 _MOST_GUESSES = 300  # the filter works on dense matrices
+_TRIAL_SAMPLES = 40
 _NO_IDEA = 100.0  # the doubt of a state, in its size
 _LEAST_NOISE = 1e-7  # of an input's size: rounding
 
@@ -118,7 +119,9 @@ class Generators:
                 constants[symbol] = ex.constant(self.values[symbol])
                 continue
             variables[variable.name] = replace(variable, role=Role.UNKNOWN)
-        equations = [equation.mapped(Substitution(constants)) for equation in equations]
+        if not constants.keys().isdisjoint(held):
+            fold = Substitution(constants)
+            equations = [equation.mapped(fold) for equation in equations]
         return Model(whole.name, whole.origin, whole.dialect, variables=variables, equations=equations)
 
     def generator(self, rows: Sequence[int]) -> Generator:
@@ -148,6 +151,18 @@ class Generators:
         steps = _alarming_steps(responses) * self.known[1][places]
         smallest = {name: float(steps[places.index(k)]) for name, k in self._places.items() if k in places}
         return Generator(torn, relation, smallest)
+
+    def stands_noise(self, made: Generator) -> bool:
+        """Whether the residual keeps its size under noise that is twice as strong as stated."""
+        usual, sizes, noise = self.known
+        running, generator = ResidualFilter(made.relation, usual, sizes, 2 * noise), np.random.default_rng(0)
+        squares = 0.0
+        for _ in range(0 if made.torn.is_linear else _TRIAL_SAMPLES):
+            signals = usual + 2 * noise * generator.normal(size=len(noise))
+            squares += running.step(self.values[ex.TIME], self.sample_time, signals) ** 2
+            if not squares < 3 * _TRIAL_SAMPLES:
+                return False
+        return True
 
     @property
     def sized_faults(self) -> list[str]:

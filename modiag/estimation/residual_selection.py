@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,9 @@ from modiag.analysis.survey import MsoSets, Survey
 from modiag.errors import ModiagError
 from modiag.estimation.residual_generators import Generator, Generators
 
-_MOST_TRIED = 160
-_MOST_TRIED_EQUATIONS = 40_000
+_MOST_TRIED = 300
+_MOST_TRIED_EQUATIONS = 65_000
+_WEAK = 10.0  # times the best test's smallest fault is the size that matters, unless it is stated
 _SHARE = 0.5  # of the best test's strength, at which another is as good
 
 
@@ -27,18 +28,17 @@ class Selected:
 
 
 def by_structure(survey: Survey) -> MsoSets:
-    candidates = (survey.directed() + survey.candidates).best_by_signature()
+    candidates = (survey.directed + survey.candidates).best_by_signature()
     chosen = select_tests(abilities(candidates.signatures), candidates.costs.tolist())
     return candidates[np.array(chosen, np.intp)]
 
 
 def by_strength(
-    survey: Survey, generators: Generators, sizes: Mapping[str, float], progress: Callable[[float], None]
+    survey: Survey, generators: Generators, stated: Mapping[str, float], progress: Callable[[float], None]
 ) -> Selected:
     """The best isolability is always kept: a set without a generator counts where no other can."""
     needed = by_structure(survey)
-    others = survey.directed() + survey.candidates
-    sets = needed + others
+    sets = needed + survey.varied(3 * _MOST_TRIED) + survey.directed + survey.candidates
     sets = sets[np.sort(np.unique(sets.classes, axis=0, return_index=True)[1])]
     affordable = int(np.searchsorted(sets.sizes.cumsum(), _MOST_TRIED_EQUATIONS))
     sets = sets[: max(len(needed), min(affordable, _MOST_TRIED))]
@@ -46,21 +46,48 @@ def by_strength(
     for rows in survey.rows(sets.classes):
         made.append(attempt(generators, rows.tolist()))
         progress(len(made) / len(sets))
-    names, sized = list(survey.structure.faults), set(generators.sized_faults)
+    tried: set[int] = set()
+    while True:  # a trial takes long, so only the chosen have one
+        chosen = _choose(sets, made, list(survey.structure.faults), generators, stated)
+        for k in set(chosen) - tried:
+            tried.add(k)
+            if isinstance(one := made[k], Generator) and not generators.stands_noise(one):
+                made[k] = "at the stated noise its equations are too far from linear to give a sound residual"
+                chosen = []
+        if chosen:
+            return Selected(sets[np.array(chosen, np.intp)], [made[k] for k in chosen])
 
-    def strength(made: Generator | str, name: str) -> float:
-        if isinstance(made, str):
-            return 0.0
-        if name not in sized:
-            return 1.0
-        # No test is better than one that reveals half the size that matters.
-        return 1 / max(made.smallest.get(name, math.inf), _SHARE**2 * sizes.get(name, 0.0), 1e-300)
+
+def _choose(
+    sets: MsoSets,
+    made: Sequence[Generator | str],
+    names: Sequence[str],
+    generators: Generators,
+    stated: Mapping[str, float],
+) -> list[int]:
+    sizes, sized = sizes_that_matter(made, generators, stated), set(generators.sized_faults)
+
+    def strength(one: Generator | str, name: str) -> float:
+        if isinstance(one, str) or name not in sized:
+            return float(not isinstance(one, str))
+        size, smallest = sizes.get(name, 0.0), one.smallest.get(name, math.inf)
+        # All tests that are too weak are alike, and so are all that have much to spare.
+        return 1e-3 if smallest > size else min(size / smallest, 0.8 * _WEAK)
 
     strengths = np.array([[strength(one, name) for name in names] for one in made])
-    able = abilities(sets.signatures, strengths.reshape(sets.signatures.shape), _SHARE)
     costs = [1 + 10 * isinstance(one, str) + 0.1 * cost for one, cost in zip(made, sets.costs, strict=True)]
-    chosen = select_tests(able, costs)
-    return Selected(sets[np.array(chosen, np.intp)], [made[k] for k in chosen])
+    return select_tests(abilities(sets.signatures, strengths, _SHARE), costs)
+
+
+def sizes_that_matter(
+    made: Sequence[Generator | str], generators: Generators, stated: Mapping[str, float]
+) -> dict[str, float]:
+    sizes = {}
+    for name in generators.sized_faults:
+        steps = (one.smallest.get(name, math.inf) for one in made if isinstance(one, Generator))
+        if (size := stated.get(name, _WEAK * min(steps, default=math.inf))) < math.inf:
+            sizes[name] = size
+    return sizes
 
 
 def attempt(generators: Generators, rows: list[int]) -> Generator | str:

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from modiag.errors import ModiagError, Place, suggest
-from modiag.files import read_text
+from modiag.files import note_reading, read_text
 from modiag.model.table import Floats
 
 _HEADER = re.compile(r"\s*(?:double|float)\s+([^\s(]+)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)")
@@ -19,6 +19,7 @@ def read_table(file: str, name: str, folder: Path, delimiter: str, header_lines:
     """The matrix `name` in `file`, which is looked for as written and beside the model."""
     path = _locate(file, folder)
     if path.suffix.lower() == ".mat":
+        note_reading(path)
         return _read_mat(path, name)
     lines = list(enumerate(read_text(path).split("\n"), 1))
     if path.suffix.lower() == ".csv":

@@ -48,6 +48,14 @@ class HiddenDirection:
     decays: bool
 
 
+@dataclass(frozen=True)
+class DoubleFault:
+    """The faults in `can_explain` are isolable from each of the two, but not from both at once."""
+
+    faults: list[str]
+    can_explain: list[str]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     """The fields are the keys of `modiag analyze --json`. `reasons` says why a field is None."""
@@ -74,7 +82,9 @@ class Analysis:
     equivalence_classes: list[EquivalenceClass]
     causality: str
     faults: dict[str, FaultVerdict]
+    double_faults: list[DoubleFault] | None  # None unless they are asked for
     reasons: dict[str, str]
+    _description: str = field(repr=False, compare=False)
     _structure: DiagnosisStructure = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,9 +96,22 @@ class Analysis:
 
         return analysis_text(self)
 
+    def to_html(self) -> str:
+        """The report, as one page that needs no other file."""
+        from modiag.report.analysis_page import analysis_page
+
+        return analysis_page(self, self._structure, self._description)
+
+    def _repr_html_(self) -> str:
+        from modiag.report.page import framed
+
+        return framed(self.to_html())
+
 
 def as_plain(value: Any) -> Any:
     """Dataclasses as dictionaries, ready for JSON and without their private fields."""
+    if value is None or isinstance(value, str | int | float):
+        return value
     if is_dataclass(value):
         return {f.name: as_plain(getattr(value, f.name)) for f in fields(value) if not f.name.startswith("_")}
     if isinstance(value, dict):

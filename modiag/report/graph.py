@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import re
+
 import networkx as nx
 
 from modiag.analysis.incidence import Incidence
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]|&#6553[45];")
 
 
 def bipartite_graph(incidence: Incidence) -> nx.Graph[str]:
@@ -24,3 +28,9 @@ def bipartite_graph(incidence: Incidence) -> nx.Graph[str]:
         for column, order in orders.items():
             graph.add_edge(name, incidence.unknowns[column].name, order=order)
     return graph
+
+
+def graphml(incidence: Incidence) -> str:
+    """XML cannot hold control characters, so they become spaces."""
+    lines = nx.generate_graphml(bipartite_graph(incidence))
+    return '<?xml version="1.0" encoding="utf-8"?>\n' + _NOT_XML.sub(" ", "\n".join(lines)) + "\n"

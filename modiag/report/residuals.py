@@ -114,6 +114,16 @@ class ResidualDesign:
         size = size_text(test.smallest_faults[fault])
         return f"({size})" if fault in test.too_weak_for else size
 
+    def properties(self) -> list[list[str]]:
+        """The rows under the signature matrix."""
+        rows = [
+            ["equations", *(str(len(test.equations)) for test in self.tests)],
+            ["low index", *("yes" if test.low_index else "no" for test in self.tests)],
+            ["observable", *("yes" if test.observable else "no" for test in self.tests)],
+            ["generator", *(test.generator or "none" for test in self.tests)],
+        ]
+        return rows if self.design_point else rows[:-1]
+
     @property
     def legend(self) -> str:
         if self.fault_sizes is None:
@@ -132,12 +142,7 @@ class ResidualDesign:
             yield from (row(test.name, listing(test.faults, 40)) for test in self.tests)
         else:
             lines = [[fault, *(self.entry(test, fault) for test in self.tests)] for fault in self.faults]
-            lines.append(["equations", *(str(len(test.equations)) for test in self.tests)])
-            lines.append(["low index", *("yes" if test.low_index else "no" for test in self.tests)])
-            lines.append(["observable", *("yes" if test.observable else "no" for test in self.tests)])
-            if self.design_point:
-                lines.append(["generator", *(test.generator or "none" for test in self.tests)])
-            yield from grid(["", *(test.name for test in self.tests)], lines)
+            yield from grid(["", *(test.name for test in self.tests)], lines + self.properties())
             yield row("", self.legend)
         for test in self.tests if self.design_point else ():
             if test.no_generator:

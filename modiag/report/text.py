@@ -55,7 +55,7 @@ def grid(header: Sequence[str], lines: Sequence[Sequence[str]]) -> Iterator[str]
         first = last
 
 
-def confusions(faults: Mapping[str, FaultVerdict]) -> list[str]:
+def confusions(faults: Mapping[str, FaultVerdict], most: int = SHOWN) -> list[str]:
     """One clause for each group of detectable faults that are not isolable from all others."""
     groups: dict[frozenset[str], list[str]] = {}
     for name, verdict in faults.items():
@@ -63,9 +63,9 @@ def confusions(faults: Mapping[str, FaultVerdict]) -> list[str]:
             groups.setdefault(frozenset([name, *verdict.not_isolable_from]), []).append(name)
     clauses = []
     for suspects, members in groups.items():
-        text = names(members) + (" cannot be told apart" if len(members) > 1 else "")
+        text = listing(members, most) + (" cannot be told apart" if len(members) > 1 else "")
         if others := sorted(suspects - set(members)):
-            text += f"{', and' if len(members) > 1 else ''} can be mistaken for {names(others)}"
+            text += f"{', and' if len(members) > 1 else ''} can be mistaken for {listing(others, most)}"
         clauses.append(text)
     return clauses
 

@@ -58,6 +58,17 @@ def replace_sensors(target: Target, sensors: Mapping[str, SensorEntry]) -> Targe
     return other
 
 
+def configured(target: Target, names: Sequence[str]) -> Target:
+    """With just these sensors, and those added on the command line: the study's, candidates or variables."""
+    if not names:
+        raise ModiagError(
+            "a configuration has no sensors", "List some.", target.place("design", "configurations")
+        )
+    study = target.study
+    known = {name: sensor_entry(name, entry) for name, entry in study.candidates.items()} | study.sensors
+    return replace_sensors(target, {k: known.get(k, SensorEntry()) for k in (*names, *target.added_sensors)})
+
+
 def requirements_of(target: Target, added: Sequence[str], faults: Sequence[str]) -> list[Requirement]:
     with target.blaming("design", "require"):
         stated = parse_requirements(target.study.design.require, faults)

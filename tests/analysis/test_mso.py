@@ -65,7 +65,7 @@ def test_a_selection_keeps_the_best_isolability_without_the_search():
     for seed in range(150):
         rows, faults = brute.random_structure(seed, dynamic=0.3, widest_fault=1 + seed % 2)
         survey, everything = Survey(brute.structure_of(rows, faults)), brute.all_mso_sets(brute.merged(rows))
-        candidates = survey.directed()
+        candidates = survey.directed
         chosen = select_tests(abilities(candidates.signatures), candidates.costs.tolist())
         sets = as_sets(survey.rows(candidates.classes[chosen]))
         best = brute.verdicts_from(everything, faults)
