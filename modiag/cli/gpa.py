@@ -63,7 +63,7 @@ def steady(
     with progress_bar("Solving") as progress:
         result = modiag.gpa_steady(
             plant,
-            sweep=dict(map(_sweep, sweeps or ())),
+            sweep=_sweeps(sweeps or ()),
             hold=parsed_settings(hold or (), "--hold"),
             free=free or (),
             variables=variables or (),
@@ -198,6 +198,13 @@ def tune(
             progress=progress,
         )
     show(result, as_json)
+
+
+def _sweeps(texts: Sequence[str]) -> dict[str, list[float]]:
+    sweeps = dict(map(_sweep, texts))
+    if len(sweeps) < len(texts):
+        raise ModiagError("--sweep names a variable twice", "List all of its values once: NAME=A,B,C.")
+    return sweeps
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:

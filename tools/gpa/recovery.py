@@ -8,6 +8,7 @@ import tempfile
 import time
 import tomllib
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -72,9 +73,7 @@ def main():
             start = time.process_time()
             ratios, result = monte_carlo(study, Path(folder), count)
         print(f"  spread over prediction in {count} rows:", {k: round(v, 3) for k, v in ratios.items()})
-        print(
-            f"  {result.misfit.sum()} misfits, {set(result.status)}, {time.process_time() - start:.0f} s of CPU time"
-        )
+        print(f"  {Counter(result.status)}, in {time.process_time() - start:.0f} s of CPU time")
         assert non_linear < 1e-4
         assert all(abs(ratio - 1) < 0.1 for ratio in ratios.values())
 

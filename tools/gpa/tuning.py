@@ -1,6 +1,6 @@
 """Eleven parameters of StagedPlant, tuned to three outputs at seven ambient temperatures.
 
-The data is simulated, without noise, by the same model with the parameters in TRUTH.
+The data is simulated by the same model with the parameters in TRUTH.
 """
 
 import sys
@@ -63,6 +63,17 @@ def main():
             other = modiag.gpa_tune(STUDY, folder / "tuned_on.csv", held_out=part_load, method=method)
             worst = max(abs(entry.value - TRUTH[k]) for k, entry in other.parameters.items())
             print(f"{method}: at most {worst:.2g} from the truth; at 1250 K: {other.held_out_errors}")
+        noisy = pl.read_csv(folder / "tuned_on.csv")
+        random = np.random.default_rng(0)
+        scatter = {name: 1 + 0.005 * random.standard_normal(len(noisy)) for name in result.relative_errors}
+        noisy.with_columns(pl.col(name) * factor for name, factor in scatter.items()).write_csv(
+            folder / "noisy.csv"
+        )
+        other = modiag.gpa_tune(STUDY, folder / "noisy.csv", held_out=folder / "held_out.csv")
+        worst = max(abs(entry.value - TRUTH[k]) for k, entry in other.parameters.items())
+        print(
+            f"With 0.5 % of noise: {other.errors}, held out {other.held_out_errors}, {worst:.2g} from the truth"
+        )
     assert result.errors["before"] / result.errors["ekf"] >= 1e4
     assert all(entry.lowest <= entry.value <= entry.highest for entry in result.parameters.values())
 

@@ -64,7 +64,7 @@ def gpa_signatures(
             faults[name],
             effect={quantity.name: change for quantity, change in zip(outputs, effect.tolist(), strict=True)},
             smallest_detectable=float(found.smallest[k]),
-            smallest_amid_health=float(found.amid_health[k]),
+            smallest_amid_health=None if name in named else float(found.amid_health[k]),
             similarity={other: c for other, c in cosines.items() if other != name and not np.isnan(c)},
         )
     for name, verdict in diagnosis_structure(names.problem).verdicts().items():
@@ -73,6 +73,8 @@ def gpa_signatures(
         )
     result = Signatures(
         model=names.problem.model.name,
+        held={quantity.name: value for quantity, value in held},
+        freed=[quantity.name for quantity in freed],
         outputs={quantity.name: value for quantity, value in zip(outputs, point.y.tolist(), strict=True)},
         sigmas={sensor.name: size for sensor, size in zip(names.sensors, sigma.tolist(), strict=True)},
         false_alarm_probability=keys.false_alarm_probability,

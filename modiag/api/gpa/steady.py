@@ -53,7 +53,8 @@ def gpa_steady(
     asked = _asked(names, names_of(variables))
     charts = compressor_maps(names)
     outputs = [*asked, *(quantity for chart in charts for quantity in chart.position)]
-    model = SteadyModel(names.problem, outputs, varied, held=held, freed=freed)
+    typical = {names.setting(name).expr: axes[name][len(axes[name]) // 2] for name in axes if is_set[name]}
+    model = SteadyModel(names.problem, outputs, varied, held=held, freed=freed, typical=typical)
 
     settings = distinct([*varied, *freed, *names.inputs])
     column = dict(zip([q.name for q in settings], model.columns(settings), strict=True))
@@ -64,7 +65,7 @@ def gpa_steady(
     outcomes = solve_all(model, columns, grid, progress)
     if not axes and outcomes[0].status != "ok":
         cause = "the operating point is beyond the model" if outcomes[0].status != "no solution" else ""
-        remedy = "Choose another point. A sweep towards it shows how far the solutions reach."
+        remedy = "Check the values, and what is held. A sweep shows how far the solutions reach."
         cause = f"{cause or 'there is no steady state at the operating point'}: {outcomes[0].reason}"
         raise ModiagError(cause, remedy, names.problem.model.origin.place)
 

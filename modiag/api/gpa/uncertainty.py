@@ -139,7 +139,7 @@ def _choices(layout: Layout, lacking: int, labels: Sequence[str]) -> list[Fixing
     choices = layout.choices(lacking) + ([] if lacking else layout.choices(1))
     return [
         FixingChoice(
-            fix=[labels[k] for k in choice.fixed],
+            fix={labels[k]: float(layout.departures[k]) for k in choice.fixed},
             standard_error=choice.standard,
             largest_standard_error=choice.largest,
             from_fixed=choice.from_fixed,

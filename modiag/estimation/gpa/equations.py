@@ -36,7 +36,7 @@ class Equations:
         parameters: Sequence[Expr],
         typical: Mapping[Expr, float] | None = None,
     ) -> None:
-        """The model is started from `typical` inputs if it cannot be from those of its study."""
+        """The model is started from `typical` inputs where its study gives none, or none that work."""
         reduction = Reduction(problem, outputs, (), list(dict.fromkeys(parameters)))
         self.dynamics = dynamics = _started(reduction, typical or {})
         ode = dynamics.guarded_ode
@@ -99,9 +99,10 @@ def _started(reduction: Reduction, typical: Mapping[Expr, float]) -> Dynamics:
     design = {symbol: start.data for symbol, start in starts.items() if start and start.op == "constant"}
     others = [given for given in (design, typical) if any(problem.values.get(s) != given[s] for s in given)]
     refusals = []
-    for given in (None, *others):
+    first = {e.symbol: typical[e.symbol] for e in problem.inputs if e.is_assumed and e.symbol in typical}
+    for given in (first, *others):
         try:
-            return initialized(reduction, all_states=False, given=given)
+            return initialized(reduction, all_states=False, given=first | dict(given))
         except ModiagError as error:
             refusals.append(error)
     raise refusals[0]

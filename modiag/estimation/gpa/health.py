@@ -29,7 +29,7 @@ _HALVINGS = 10
 
 @dataclass(frozen=True)
 class RowFit:
-    """`trouble` is empty if all went well. `residuals` are in standard deviations of each sensor."""
+    """`trouble` is empty if all went well. `residuals` are in standard deviations of the noise."""
 
     values: Floats
     errors: Floats
@@ -120,7 +120,7 @@ class HealthEstimator:
         try:
             point = self.clean(inputs)
             if linear:
-                return self._result(point, self._linearized(point, readings, sigma, present), sigma, present)
+                return self._result(point, self._linearized(point, readings, sigma, present), present)
             return self._iterated(point, readings, sigma, present)
         except NoSteadyState as error:
             return self.failure(f"no solution: {error}")
@@ -153,7 +153,7 @@ class HealthEstimator:
             is_rounding = gain < 1e-11 * np.linalg.norm(local.whiten * point.y[present])
             if is_rounding or (gain < 1e-3 and (abs(step) < 1e-5 * sizes).all()):
                 if point.guide_is_exact:
-                    return self._result(point, local, sigma, present)
+                    return self._result(point, local, present)
                 rough = 0
                 continue
             for halving in range(1 if rough > 0 else _HALVINGS):
@@ -169,7 +169,7 @@ class HealthEstimator:
                     break
             else:
                 if rough <= 0 and gain < 0.05:  # a kink or rounding stops it, well within the errors
-                    return self._result(point, local, sigma, present, step=0 * step)
+                    return self._result(point, local, present, step=0 * step)
                 if rough <= 0:
                     break
                 rough = 0
@@ -179,7 +179,6 @@ class HealthEstimator:
         self,
         point: Point,
         local: _Linearized,
-        sigma: Floats,
         present: NDArray[np.bool_],
         step: Floats | None = None,
     ) -> RowFit:
@@ -188,7 +187,8 @@ class HealthEstimator:
         chi_square, redundancy = float(left @ left), len(left) - inverse.rank
         is_misfit = redundancy > 0 and chi_square > _limit(redundancy, self._false_alarm)
         residuals = np.full(len(present), np.nan)
-        residuals[present] = np.linalg.solve(local.whiten, left[: len(local.whiten)]) / sigma[present]
+        colour = np.linalg.inv(local.whiten)
+        residuals[present] = colour @ left[: len(colour)] / np.linalg.norm(colour, axis=1)
         hidden = inverse.combinations([health.name for health in self._names.health])
         message = self._model.violation(point)
         trouble = (
@@ -201,7 +201,7 @@ class HealthEstimator:
             residuals,
             chi_square if redundancy else 0.0,
             redundancy,
-            is_misfit or message is not None,
+            is_misfit or message is not None or bool(hidden),
             None if suspect is None else int(np.flatnonzero(present)[suspect]),
             f"beyond the model: {message.text}" if message else trouble,
             hidden,

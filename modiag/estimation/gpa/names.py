@@ -53,7 +53,9 @@ class Names:
         variable = variables.get(normalize(name))
         if variable is None:
             known = [other.name for other in variables.values() if other.role is not Role.UNKNOWN]
-            remedy = suggest(name, [*self._settable, *known], "`modiag init` lists the names that it has.")
+            remedy = suggest(
+                name, dict.fromkeys([*self._settable, *known]), "`modiag init` lists the names that it has."
+            )
             raise ModiagError(f"the model has no input or parameter {name}", remedy)
         if not self.can_be_set(name):
             raise ModiagError(
@@ -82,7 +84,8 @@ class Names:
         if variable is None or variable.type == "String":
             known = [other.name for other in (*self.sensors, *self._unknowns(("",)))]
             raise ModiagError(
-                f"the model has no variable {name}", suggest(name, known, "Name an unknown or a sensor.")
+                f"the model has no variable {name}",
+                suggest(name, dict.fromkeys(known), "Name an unknown or a sensor."),
             )
         return self._quantity(variable.name, variable.symbol)
 

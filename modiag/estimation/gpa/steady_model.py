@@ -16,9 +16,9 @@ import numpy as np
 from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.estimation.gpa.equations import Equations
 from modiag.estimation.gpa.names import Quantity
-from modiag.estimation.gpa.tangent import NoSteadyState, Tangent
+from modiag.estimation.gpa.tangent import Mismatch, NoSteadyState, Tangent
 from modiag.model.dae import Message
-from modiag.model.expression import Expr
+from modiag.model.expression import Expr, label
 from modiag.model.problem import Problem
 from modiag.runtime.basics import Floats
 
@@ -70,6 +70,9 @@ class SteadyModel:
         sizes = np.maximum(abs(self.nominal), [*stated, *[0.0] * len(held)])
         self.sizes, self.is_sizeless = np.where(sizes > 0, sizes, 1.0), sizes == 0  # of the settings
         self._jumps = [k for k, variable in enumerate(variables) if variable and variable.discrete]
+        entries = {entry.symbol: entry.name for entry in problem.inputs}
+        entries |= {quantity.expr: quantity.name for quantity in (*parameters, *freed)}
+        self._labels = [entries.get(s, label(s)) for s in equations.symbols] + [q.name for q, _ in held]
         self._warned: set[str] = set()
         self.origin = self._origin()
 
@@ -173,6 +176,15 @@ class SteadyModel:
         fastest = [names[k] for k in np.argsort(-moving) if moving[k] > 1e-6 * moving.max()]
         return f"the states do not settle ({listing(fastest, 4)})"
 
+    def _dead_end(self, last: Point, wanted: Floats) -> str:
+        """Where the continuation has stopped, in the setting that had the furthest to go."""
+        left = abs(wanted - last.settings) / self.sizes
+        left[self._freed] = 0.0
+        if last.imbalance is not None or not left.any():
+            return ""
+        k = int(left.argmax())
+        return f"the steady states end near {self._labels[k]} = {last.settings[k]:.3g}"
+
     def _continued(self, settings: Floats, start: Point) -> Point:
         point, done, length = start, 0.0, 1.0
         for _ in range(_MOST_STEPS):
@@ -182,14 +194,14 @@ class SteadyModel:
             rest = None if start.imbalance is None or share == 1.0 else (1 - share) * start.imbalance
             try:
                 point = self._corrected(between, point, rest)
-            except NoSteadyState:
+            except NoSteadyState as error:
                 failed = [m for m in self.equations.violated(point.values) if not m.is_warning]
                 if failed and done > 0 and length < 0.1:
                     raise _Stranded(f"on the way there, {failed[0].text}") from None
                 if not self._states and not len(self._freed) and not self.equations.iterates:
                     raise
                 if (length := (share - done) / 3) < _SHORTEST_STEP:
-                    raise
+                    raise NoSteadyState(self._dead_end(point, settings) or str(error)) from None
                 self.tangent(point)
                 continue
             if share == 1.0:
@@ -249,7 +261,11 @@ class SteadyModel:
         pushes = by_settings[rows]
         pushes[states:, self._own :] = -np.eye(count)
         scale = np.maximum(self._floor, abs(z))
-        return Tangent(by_z[rows], pushes, by_z[states:], by_settings[states:], scale, states)
+        try:
+            return Tangent(by_z[rows], pushes, by_z[states:], by_settings[states:], scale, states)
+        except Mismatch as error:
+            names = listing(self._labels[self._freed[k]] for k in error.freed) or "the states"
+            raise NoSteadyState(f"what is held does not determine {names}; hold or free another") from None
 
     def _warn(self, text: str) -> None:
         if text not in self._warned:

@@ -15,6 +15,14 @@ class NoSteadyState(Exception):
     """Its text says why, in a few words."""
 
 
+class Mismatch(NoSteadyState):
+    """What is held does not determine the freed settings with these numbers."""
+
+    def __init__(self, freed: list[int]) -> None:
+        super().__init__("what is held does not determine what is freed")
+        self.freed = freed
+
+
 class Tangent:
     """For residuals r(z, s) = 0 and outputs y(z, s), whose first `states` residuals are rates.
 
@@ -39,10 +47,11 @@ class Tangent:
         self.inverse: Floats = scale[:, None] * inverse / self._reach
 
     def _conserving_inverse(self, scaled: Floats, states: int) -> Floats:
-        left, sizes, _ = np.linalg.svd(scaled)
-        self._conserved = left[:, sizes <= max(10 * _SINGULAR, sizes[-1])].T
+        left, sizes, right = np.linalg.svd(scaled)
+        lost = sizes <= max(10 * _SINGULAR, sizes[-1])
+        self._conserved = left[:, lost].T
         if abs(self._conserved[:, states:]).max(initial=0.0) > 1e-6:
-            raise NoSteadyState("what is freed does not move what is held")
+            raise Mismatch(np.flatnonzero(abs(right[lost, states:]).max(axis=0) > 1e-6).tolist())
         amounts = self._conserved / self._reach * self._scale
         amounts[:, states:] = 0.0
         bordered = np.vstack([scaled, amounts / np.linalg.norm(amounts, axis=1, keepdims=True)])

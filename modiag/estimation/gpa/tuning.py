@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 from modiag.estimation.gpa.steady_model import Point, SteadyModel
 from modiag.estimation.gpa.tangent import NoSteadyState
@@ -111,22 +111,40 @@ class Tuned:
 def filtered(points: SteadyPoints, search: Search, start: Floats, noise: float) -> tuple[Floats, Floats]:
     """Where one pass of the filter ends, and the slopes of that by its start, for constant gains.
 
-    `noise` is that of the weighted relative errors. After each point the bounds are enforced.
+    `noise` is that of the weighted relative errors. The filter's own estimate may cross a bound;
+    the model is evaluated at its projection on them, which is also the result.
     """
-    identity = np.eye(len(start))
-    values, covariance, by_start = start, identity, identity  # the last two in units of the spreads
+    identity, spreads = np.eye(len(start)), search.spreads
+    covariance = by_start = by_estimate = identity  # in units of the spreads
+    estimate = values = start
     for row in range(len(points)):
         point, counts = points.at(row, values), points.counts[row]
         factors = points.factors[row, counts] / noise
-        slopes = factors[:, None] * points.slopes_at(row, point)[counts] * search.spreads
+        slopes = factors[:, None] * points.slopes_at(row, point)[counts] * spreads
         covariance = covariance + _PROCESS_NOISE / len(points) * identity
         gain = np.linalg.solve(slopes @ covariance @ slopes.T + np.eye(len(slopes)), slopes @ covariance).T
         kept = identity - gain @ slopes
         covariance = kept @ covariance @ kept.T + gain @ gain.T  # Joseph's form stays positive
-        moved = values + search.spreads * (gain @ (factors * (points.readings[row] - point.y)[counts]))
-        values = np.clip(moved, search.lowest, search.highest)
-        by_start = (values == moved)[:, None] * (kept @ by_start)
-    return values, search.spreads[:, None] * by_start / search.spreads
+        innovation = factors * (points.readings[row] - point.y)[counts] - slopes @ (
+            (estimate - values) / spreads
+        )
+        estimate, by_start = estimate + spreads * (gain @ innovation), kept @ by_start
+        values, by_estimate = _projected(estimate, covariance, search)
+    return values, spreads[:, None] * (by_estimate @ by_start) / spreads
+
+
+def _projected(estimate: Floats, covariance: Floats, search: Search) -> tuple[Floats, Floats]:
+    """The likeliest values within the bounds, and their slopes by the estimate."""
+    slopes = np.eye(len(estimate))
+    low, high = ((bound - estimate) / search.spreads for bound in (search.lowest, search.highest))
+    if (low <= 0).all() and (high >= 0).all():
+        return estimate, slopes
+    variances, directions = np.linalg.eigh(covariance)
+    metric = (directions / np.sqrt(np.maximum(variances, 1e-15))).T
+    found = lsq_linear(metric, np.zeros(len(estimate)), (low, high), method="bvls")
+    active = np.flatnonzero(found.active_mask)
+    slopes[:, active] -= covariance[:, active] @ np.linalg.pinv(covariance[np.ix_(active, active)])
+    return np.clip(estimate + found.x * search.spreads, search.lowest, search.highest), slopes
 
 
 def tune_by_filter(

@@ -23,7 +23,8 @@ _PLAIN = ("ok", "misfit")
 class HealthEstimates(Result):
     """Arrays have an entry for each row of the data. What could not be estimated is NaN.
 
-    `residuals` are the readings less the fitted model, in standard deviations of each sensor.
+    `residuals` are the readings less the fitted model, in standard deviations of each sensor's
+    noise together with that which the inputs cause in it.
     """
 
     model: str

@@ -13,6 +13,7 @@ from modiag.report.page import COLOURS, plot_text
 
 MOST_PLOTS = 24
 _DIVERGING = [[0, COLOURS[0]], [0.5, "#ffffff"], [1, COLOURS[1]]]
+_TICKS = {"exponentformat": "power", "minexponent": 7, "separatethousands": True}
 _RISING = [[0, "#ffffff"], [1, COLOURS[1]]]
 
 
@@ -21,8 +22,8 @@ def figure(traces: Sequence[Mapping[str, Any]], x: str = "", y: str = "", *, hei
         "height": height,
         "showlegend": sum("name" in trace and trace.get("showlegend", True) for trace in traces) > 1,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": {"title": {"text": plot_text(x)}, "exponentformat": "power"},
-        "yaxis": {"title": {"text": plot_text(y)}, "exponentformat": "power"},
+        "xaxis": {"title": {"text": plot_text(x)}, **_TICKS},
+        "yaxis": {"title": {"text": plot_text(y)}, **_TICKS},
     }
     return {"data": list(traces), "layout": layout}
 

@@ -38,7 +38,8 @@ class Signature:
 
     @property
     def most_like(self) -> tuple[str | None, float | None]:
-        return max((self.similarity or {}).items(), key=lambda pair: pair[1], default=(None, None))
+        alike = [pair for pair in (self.similarity or {}).items() if pair[1] > 1e-9]
+        return max(alike, key=lambda pair: pair[1], default=(None, None))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +47,8 @@ class Signatures(Result):
     """`outputs` has their values at the operating point, and `sigmas` the noise of the sensors among them."""
 
     model: str
+    held: dict[str, float]
+    freed: list[str]
     outputs: dict[str, float]
     sigmas: dict[str, float]
     false_alarm_probability: float
@@ -133,7 +136,7 @@ class Signatures(Result):
         if unseen := [name for name, fault in faults.items() if fault.smallest_detectable == math.inf]:
             findings.append(("bad", f"At this steady state no sensor responds to {listing(unseen)}."))
         masked = [name for name, fault in faults.items() if fault.smallest_amid_health == math.inf]
-        if masked := [name for name in masked if name not in unseen and faults[name].kind != "named"]:
+        if masked := [name for name in masked if name not in unseen]:
             findings.append(
                 ("bad", f"These can pass for a change of other health parameters: {listing(masked)}.")
             )
@@ -150,7 +153,11 @@ class Signatures(Result):
         for remark in dict.fromkeys(fault.remark for fault in faults.values() if fault.remark):
             names = listing(name for name, fault in faults.items() if fault.remark == remark)
             findings.append(("warn", f"No numbers for {names}: {remark}."))
-        return findings or [("good", "Every fault shows in a steady snapshot, and no two look alike.")]
+        findings = findings or [("good", "Every fault shows in a steady snapshot, and no two look alike.")]
+        if self.held:
+            held = listing(f"{name} = {value:g}" for name, value in self.held.items())
+            findings.append(("", f"Held: {held}. Freed: {listing(self.freed)}."))
+        return findings
 
 
 def _verdict(fault: Signature) -> str | None:

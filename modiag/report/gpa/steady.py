@@ -57,8 +57,9 @@ class SteadyStates(Result):
             rows = [[k, float(v[0]), self.units[k], parts.get(k, "given")] for k, v in self.values.items()]
             sections = [Section("Operating point", table=Table(["Name", "Value", "Unit", ""], rows))]
         else:
-            plots = [self._curves(name) for name in self._results[:MOST_PLOTS]]
-            sections = [Section("Points", table=self._points()), Section("Curves", figures=plots)]
+            plots = [self._curves(name) for name in list(filter(self._varies, self._results))[:MOST_PLOTS]]
+            sections = [Section("Points", table=self._points())]
+            sections += [Section("Curves", "Of the results that vary.", figures=plots)] * bool(plots)
         for chart, line in self._running_lines:
             note = (
                 "Speed lines are in per cent of the corrected design speed. The points are where the map is "
@@ -113,11 +114,11 @@ class SteadyStates(Result):
     def _curves(self, name: str) -> Figure:
         x, y = self.values[self.swept[0]], self.values[name]
         traces = [series(x[p], y[p], label or name, k) for k, (label, p) in enumerate(self._lines().items())]
-        made = figure(traces, self._label(self.swept[0]), self._label(name))
-        known = y[np.isfinite(y)]
-        if len(known) and 0 < np.ptp(known) < 1e-8 * abs(known[0]):  # rounding is no trend
-            made["layout"]["yaxis"]["range"] = sorted([0.99 * known[0], 1.01 * known[0]])
-        return made
+        return figure(traces, self._label(self.swept[0]), self._label(name))
+
+    def _varies(self, name: str) -> bool:
+        known = self.values[name][np.isfinite(self.values[name])]
+        return bool(len(known) and np.ptp(known) > 1e-9 * abs(known).max())
 
     def _on_map(self, chart: CompressorMap, line: Floats) -> Figure:
         def height(rise: Floats) -> Floats:

@@ -95,6 +95,10 @@ class Tuning(Result):
         before, after = self.errors["before"], self.errors[self.method]
         text = f"By {METHODS[self.method]}, the modelling error goes from {before:.3g} to {after:.3g}."
         findings: list[Finding] = [("good" if after < before else "", text)]
+        if after > max(2 * self.errors["least-squares"], 1e-12):
+            findings.append(
+                ("warn", "Plain least squares fits better: --method least-squares keeps its values.")
+            )
         if not self.converged:
             findings.append(("warn", "The search ran out of trials while the error was still falling."))
         if self.misfit:

@@ -42,7 +42,7 @@ class Measurement:
 class FixingChoice:
     """Errors are root mean squares over the parameters, as shares of each one's size."""
 
-    fix: list[str]
+    fix: dict[str, float]  # with the departure that is assumed of each
     standard_error: float
     largest_standard_error: float
     from_fixed: float
@@ -118,7 +118,7 @@ class Uncertainty(Result):
                 "Errors of the estimates",
                 "Root sums of squares, for one snapshot and to first order.",
                 Table(["Parameter", "Standard error", "With the fixed", "Largest source of noise"], summary),
-                [bars(names, totals, "Error, % of the parameter's size")],
+                [bars(names, totals, "Error, % of its size")],
             ),
             Section(
                 "Weights of the measurements",
@@ -160,7 +160,8 @@ class Uncertainty(Result):
             gain = f"{100 * (best.gain or 0.0):.0f} %"
             findings.append(("", f"Improve {name} first: half its noise takes {gain} off the overall error."))
         if self.choices and self.choices[0].fix:
-            best_choice = " and ".join(self.choices[0].fix)
-            text = f"Fixing {best_choice} gives the least total error, if the departures are as assumed."
+            fix = self.choices[0].fix
+            sizes = " and ".join(map(shown, fix.values()))
+            text = f"Fixing {' and '.join(fix)} gives the least total error, for a departure of {sizes}."
             findings.append(("", text))
         return findings
