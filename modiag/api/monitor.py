@@ -33,7 +33,11 @@ def monitor(
 
 
 def subject_of(plant: Plant) -> Subject:
-    subject = Subject(target_of(plant), problem_of(plant))
+    return checked(Subject(target_of(plant), problem_of(plant)))
+
+
+def checked(subject: Subject) -> Subject:
+    """Refuse now what would else come out only after the run."""
     parts_of(subject)
     for name, nominal in zip(subject.health, subject.nominal.tolist(), strict=True):
         place = subject.target.place("health", name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from modiag.api.plant import PathLike, Plant, as_plant, problem_of, target_of
@@ -40,7 +41,7 @@ def synthesize(
     columns = {c.name: c for c in (*input_columns(target, problem), *sensor_columns(target, problem))}
     for name, column in columns.items():
         to_model = conversion(name, column.unit, "", column.model_unit, column.place)
-        offset = to_model.offset
+        offset = np.full(len(truth.times), to_model.offset)
         if to_model.per_pascal and isinstance(atmosphere, str):
             if atmosphere not in columns:
                 cause = f"`atmosphere` names {atmosphere}, which is no input or sensor"

@@ -9,6 +9,15 @@ import modiag
 from modiag.cli.options import AsJson, on_plant, show
 from modiag.cli.progress import progress_bar
 
+Resume = Annotated[
+    bool | None,
+    typer.Option(
+        "--resume/--fresh",
+        help="Go on from the state in DIR, or start anew. Default: go on if the data follow it in time.",
+        show_default=False,
+    ),
+]
+
 
 @on_plant
 def command(
@@ -20,14 +29,7 @@ def command(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ],
-    resume: Annotated[
-        bool | None,
-        typer.Option(
-            "--resume/--fresh",
-            help="Go on from the state in DIR, or start anew. Default: go on if the data follow it in time.",
-            show_default=False,
-        ),
-    ] = None,
+    resume: Resume = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate health, find sensor faults and advise on washes, from plant data."""

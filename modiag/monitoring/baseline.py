@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -88,8 +89,8 @@ def _expected(observer: Observer, rows: Rows) -> Floats:
         return observer.run(belief, rows, np.ones(m), in_full=False)[1].predicted[:, :m]
     expected = observer.simulate(belief, rows)[1][:, :m]
     if plant.has_memory:  # its first state is unknown
-        slowest = abs(np.linalg.eigvals(plant.transitions[0][np.ix_(plant.states, plant.states)])).max()
-        expected[: int(min(5 / max(-np.log(slowest), 1e-9), len(rows) / 2))] = np.nan
+        rows_to_settle = 5 / max(-math.log(plant.memory), 1e-9)
+        expected[: int(min(rows_to_settle, len(rows) / 2))] = np.nan
     return expected
 
 
@@ -101,7 +102,7 @@ def _bias(readings: Floats, expected: Floats) -> tuple[float, float, float]:
     usual = apart <= 8 * np.median(apart)
     readings, expected = readings[usual], expected[usual]
     offset, scatter = float((readings - expected).mean()), float((readings - expected).std())
-    gain = float(readings @ expected / max(expected @ expected, 1e-300))
+    gain = float(readings @ expected / max(float(expected @ expected), 1e-300))
     scaled = float((readings - gain * expected).std())
     # Noise in the inputs stirs the expected values too, so they must vary by much more than that.
     if 0.5 < gain < 2 and expected.std() > 2 * scatter and scaled < scatter * np.exp(-10 / len(readings)):

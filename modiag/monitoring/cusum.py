@@ -25,12 +25,12 @@ def threshold(false_alarms_per_year: float, interval: float, tests: int) -> floa
 
 def evidence_of_shift(scores: Floats) -> Floats:
     """For standard normal scores: the columns for a rise, and then those for a fall."""
-    return _SHIFT * np.hstack([scores, -scores]) - _SHIFT**2 / 2
+    return np.asarray(_SHIFT * np.hstack([scores, -scores]) - _SHIFT**2 / 2)
 
 
 def evidence_of_scatter(misfit: Floats, freedom: Floats) -> Floats:
     """For a weighted sum of squares: that the variance has doubled."""
-    return misfit / 4 - freedom * math.log(2) / 2
+    return np.asarray(misfit / 4 - freedom * math.log(2) / 2)
 
 
 def cusum(start: Floats, steps: Floats, resets: Sequence[int] = ()) -> Floats:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Candidate:
-    """One explanation of an event, with its probability among those that were tried."""
+    """One explanation of an event, with its probability among those that were tried, if it was."""
 
     kind: str
     name: str
-    probability: float
+    probability: float | None
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,29 @@ from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import OUTLIER, OUTSIDE, RESTARTED
 
 _SAME_WASH = 86400.0  # seconds: a wash is often noted by its day alone
-_CLEAN_SHARE = 0.1  # of the first wash cycle, without a baseline
+_CLEAN_SHARE = 0.1  # of each wash cycle
+_TOGETHER = 20  # rows
 
 
 def _runs(condition: NDArray[np.bool_]) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(condition, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _doubting_coincidences(events: list[Event]) -> list[Event]:
+    """Sensors that fail together may rather show a change in the plant that the study does not list."""
+    faults = [e for e in events if e.cause in ("sensor", "input") and e.shape != "frozen"]
+    doubted = []
+    for event in events:
+        if event in faults and any(
+            e.name != event.name and abs(e.row - event.row) <= _TOGETHER for e in faults
+        ):
+            rivals = [*((c.kind, c.name) for c in event.candidates), ("unexplained", "unexplained")]
+            event = replace(
+                event, kind="ambiguous", candidates=tuple(Candidate(*rival, None) for rival in rivals)
+            )
+        doubted.append(event)
+    return doubted
 
 
 class Findings:
@@ -62,7 +79,7 @@ class Findings:
 
     @cached_property
     def events(self) -> list[Event]:
-        events = self._with_frozen(self._with_washes(list(self.outcome.last.events)))
+        events = _doubting_coincidences(self._with_frozen(self._with_washes(list(self.outcome.last.events))))
         for course in self.courses:
             events += [event for side in self.limits(course) for event in wear.crossings(course, *side)]
         restarts = self.track["row"].to_numpy()[(self.track["fate"] == RESTARTED).to_numpy()]

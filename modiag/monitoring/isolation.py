@@ -48,16 +48,21 @@ def diagnose(bank: Bank, blocks: Sequence[Block], rows: Rows, alarm: int) -> Dia
         return _weighed(window, is_complete=len(rows) >= alarm + after)
 
     found = over(USUAL)
-    if found.best and not _is_explained(found):
-        early = over(SHORT)
-        return (
-            early if _is_explained(early) and early.best and early.best.hypothesis.shape == "step" else found
-        )
+    if found.best and (not _is_explained(found) or _is_erratic_for_good(found.best)):
+        early = over(SHORT)  # two steps in a row may look like no step at all
+        if not (early.best and _is_explained(early) and early.best.hypothesis.shape == "step"):
+            return found
+        is_same = early.best.hypothesis.names == found.best.hypothesis.names and not early.is_ambiguous
+        return early if is_same or not _is_explained(found) else found
     if found.is_ambiguous or (found.best and found.best.hypothesis.shape == "drift"):
         later = over(LONG)
         if later.best is None or _is_explained(later):
             return later
     return found
+
+
+def _is_erratic_for_good(trial: Trial) -> bool:
+    return trial.hypothesis.shape == "erratic" and trial.hypothesis.until is None
 
 
 def _is_explained(found: Diagnosis) -> bool:

@@ -73,8 +73,9 @@ class LinearPlant:
         self.transitions, self.process_noises, self.slopes, self.timings = map(
             np.array, zip(*parts, strict=True)
         )
-        memory = abs(np.linalg.eigvals(self.transitions[0][:own, :own])).max() if own else 0.0
-        self.has_memory = bool(memory > 0.01)
+        # How much of the slowest mode is left after one sample.
+        self.memory = float(abs(np.linalg.eigvals(self.transitions[0][:own, :own])).max()) if own else 0.0
+        self.has_memory = self.memory > 0.01
 
     def _health_sizes(self) -> Floats:
         """A parameter that is zero, with no nominal value, may be of any size: the sensors tell which."""

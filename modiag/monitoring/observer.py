@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from modiag.monitoring.linear_plant import Indices, LinearPlant
 from modiag.monitoring.rows import Rows
+from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import IS_ADRIFT, LAST_TIME, OUTSIDE
 from modiag.runtime.stepping import step_memory
@@ -77,6 +78,7 @@ class Observer:
     def __init__(self, plant: LinearPlant, origin: float, washes: Floats) -> None:
         self.plant, self.subject, self.origin, self.washes = plant, plant.subject, origin, np.sort(washes)
         self.gate = float(scipy.special.chdtri(len(plant.sigmas), _SPIKE_CHANCE))
+        self._follow_rows = self.subject.follow  # loaded here, before threads can race for it
         self._arguments: dict[bytes, tuple[Any, Any]] = {}
 
     def first_belief(self, rows: Rows) -> Belief:
@@ -139,7 +141,7 @@ class Observer:
         fits, fates = np.zeros((length, 3)), np.zeros(length, np.int64)
         fixed = (subject.own, subject.count, float(plant.interval), plant.has_memory, self.gate, is_open_loop)
         with np.errstate(all="ignore"):
-            subject.follow(
+            self._follow_rows(
                 (*data, self.wash_rows(belief, rows)),
                 state,
                 linear,
@@ -199,3 +201,12 @@ class Observer:
                 tuple(np.array(part, order="C") for part in layout),
             )
         return self._arguments[active.tobytes()]
+
+
+def compile_loop(subject: Subject) -> None:
+    """Run one row, so that Numba compiles the loop and keeps it for other processes."""
+    point = subject.points[0]
+    plant = LinearPlant(subject, subject.problem.sample_time or 1.0, subject.plant.sensor_noise)
+    observer = Observer(plant, 0.0, np.empty(0))
+    row = Rows(np.zeros(1, np.int64), np.zeros(1), point.u[None], point.y[None])
+    observer.simulate(observer.first_belief(row), row)

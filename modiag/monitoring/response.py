@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +30,7 @@ class Response:
         self._row, until = int(number[self._hypothesis.onset]), self._hypothesis.until
         self._end_row = None if until is None else int(number[until])
         self.state = replace(state, belief=self._hypothesis.applied(state.belief))
-        handlers = {
+        handlers: dict[str, Callable[[], object]] = {
             "sensor": self._sensors,
             "health": self._health,
             "input": self._drive,

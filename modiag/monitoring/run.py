@@ -162,9 +162,8 @@ class Run:
         def save() -> None:
             if self._folder:
                 state.recent, state.pending = screen.recent, supervisor.rows
-                state.checkpoint = supervisor.checkpoint and saved_state.packed(
-                    supervisor.checkpoint, bank.plant
-                )
+                if supervisor.checkpoint:
+                    state.checkpoint = saved_state.packed(supervisor.checkpoint, bank.plant)
                 if self._replaces_state:
                     saved_state.set_aside(self._folder)
                     self._replaces_state = False
@@ -175,7 +174,7 @@ class Run:
             for mark in progress.marks:
                 mark[1] = continuation.checksum(record, times, values, mark[1])
             if not record.has_time:
-                times = (progress.rows + np.arange(len(times))) * state.calibration.interval
+                times = (progress.rows + np.arange(len(times), dtype=np.float64)) * state.calibration.interval
             screened = screen(progress.rows, times, values, record.found)
             tables["clock"].append(clock_of(subject, times, screened))
             if blocks := supervisor.feed(state.calibration.corrected(screened.rows)):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -35,10 +36,11 @@ class Subject:
     """The states are the plant's `own`, and then the health parameters.
 
     `drives` are the inputs and then the parameters. `suspects` has the places among them of what may
-    go wrong: the inputs that are measured with noise, and the study's faults.
+    go wrong: the inputs that are measured with noise, and the study's faults. The `symbolic`
+    parameters are not written into the code.
     """
 
-    def __init__(self, target: Target, problem: Problem) -> None:
+    def __init__(self, target: Target, problem: Problem, symbolic: Sequence[str] = ()) -> None:
         self.target, self.problem, self.study = target, problem, target.study
         if not problem.sensors:
             remedy = "List them under [sensors] in a study, or declare a top-level `output`."
@@ -49,6 +51,9 @@ class Subject:
         faults = {fault.name: fault.symbol for fault in problem.faults if fault.symbol is not None}
         outputs = [*(sensor.reading for sensor in problem.sensors), *self._air_flow()]
         parameters = [symbol for symbol in faults.values() if symbol not in input_symbols]
+        taken = {*input_symbols, *parameters, *(health.symbol for health in problem.health)}
+        named = [problem.model.variables[name].symbol for name in symbolic]
+        parameters += [symbol for symbol in named if symbol not in taken]
         self.dynamics = dynamics = dynamics_of(problem, outputs, parameters=parameters)
         self.output_count = len(outputs)
         self.points = [self._of_sensors(operating_point(dynamics))]
@@ -73,6 +78,13 @@ class Subject:
             ]
         )
         self.is_compiled = False
+        self._modules: dict[bool, ModuleType] = {}
+
+    def under(self, target: Target) -> Subject:
+        """The same plant for a study that differs only in its columns, baseline and washes."""
+        other = copy.copy(self)
+        other.target, other.study = target, target.study
+        return other
 
     def _air_flow(self) -> list[Expr]:
         name = self.study.fouling and self.study.fouling.air_flow
@@ -125,22 +137,21 @@ class Subject:
         work = rows * (len(self.sensors) + 2) * (len(self.problem.model.equations) + 60)
         if work > _WORTH_COMPILING:
             self.is_compiled = True
-        elif work > _WORTH_COMPILING / 20 and (file := getattr(self._compiled, "__file__", None)):
+        elif work > _WORTH_COMPILING / 20 and (file := getattr(self._module(True), "__file__", None)):
             self.is_compiled |= any(
                 (Path(file).parent / "__pycache__").glob(f"{Path(file).stem}.follow*.nbi")
             )
 
-    @cached_property
-    def _compiled(self) -> ModuleType:
-        return self.dynamics.module(numba=True, runtime=("filtering",), appendix=_APPENDIX)
-
-    @cached_property
-    def _plain(self) -> ModuleType:
-        return self.dynamics.module(numba=False, runtime=("filtering",), appendix=_APPENDIX)
+    def _module(self, numba: bool) -> ModuleType:
+        if numba not in self._modules:
+            self._modules[numba] = self.dynamics.module(
+                numba=numba, runtime=("filtering",), appendix=_APPENDIX
+            )
+        return self._modules[numba]
 
     @property
     def follow(self) -> Callable[..., None]:
-        loop: Callable[..., None] = (self._compiled if self.is_compiled else self._plain).follow
+        loop: Callable[..., None] = self._module(self.is_compiled).follow
         return loop
 
     @cached_property

@@ -51,11 +51,10 @@ def simulated(problem: Problem, scenario: Scenario, place: Locator, tell: Callab
         raise ModiagError(
             "there are no sensors", "List them under [sensors] in a study.", problem.model.origin.place
         )
-    times = np.arange(max(round(scenario.duration / interval), 1)) * interval
+    times = np.arange(max(round(scenario.duration / interval), 1), dtype=np.float64) * interval
     inputs = {entry.name: entry.symbol for entry in problem.inputs}
-    hidden = {
-        each.name: each.symbol for each in (*problem.health, *problem.faults) if each.symbol is not None
-    }
+    hidden = {health.name: health.symbol for health in problem.health}
+    hidden |= {fault.name: fault.symbol for fault in problem.faults if fault.symbol is not None}
     for name in scenario.courses.keys() - inputs.keys() - hidden.keys():
         remedy = suggest(name, inputs | hidden, f"Name one of {listing(inputs | hidden)}.")
         raise ModiagError(f"{name} is no input, health parameter or fault", remedy, place("courses", name))
@@ -137,4 +136,6 @@ def _spoil(readings: Floats, true: Floats, times: Floats, fault: SensorFault) ->
     if fault.shape == "frozen":
         readings[rows] = readings[rows[:1]]
     else:
-        readings[rows] += size * {"step": 1.0, "drift": age, "intermittent": age % 1 < 0.5}[fault.shape]
+        readings[rows] += size * (
+            age if fault.shape == "drift" else (fault.shape == "step") | (age % 1 < 0.5)
+        )

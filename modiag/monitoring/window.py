@@ -88,7 +88,7 @@ class Window:
         """Each row's negative log-likelihood, with a heavy tail."""
         gate = self.bank.observer.gate
         beyond = np.log(np.maximum(trace.misfit, gate) / gate) * ~spikes(trace)
-        return np.asarray(np.minimum(trace.misfit, gate) + gate * beyond + trace.log_volume) / 2
+        return np.asarray((np.minimum(trace.misfit, gate) + gate * beyond + trace.log_volume) / 2)
 
     def trial(self, hypothesis: Hypothesis) -> Trial:
         """Run the non-linear observer from the onset, refining the size of the jump by Gauss–Newton."""

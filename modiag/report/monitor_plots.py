@@ -17,6 +17,7 @@ Figure = dict[str, Any]
 _MOST_POINTS = 2000
 _MOST_DOTS = 700
 _MOST_MARKS = 40
+_UNITS = [("days", 86400), ("hours", 3600)]
 _BAND, _GREY, _RED, _GREEN = "rgba(0,114,178,0.18)", "#8a94a0", COLOURS[1], COLOURS[2]
 
 
@@ -37,9 +38,7 @@ class Plots:
         self.rows_per_point = -(-len(findings.times) // _MOST_POINTS)
         self._bins = findings.used // self.rows_per_point
         span = findings.times[-1] - findings.times[0]
-        self._unit = next(
-            u for u in (("days", 86400), ("hours", 3600), ("seconds", 1)) if span > 5 * u[1] or u[1] == 1
-        )
+        self._unit = next((unit for unit in _UNITS if span > 5 * unit[1]), ("seconds", 1))
         starts = np.arange(0, len(findings.times), self.rows_per_point)
         self._x = self._place(np.minimum(starts + self.rows_per_point // 2, len(findings.times) - 1))
 

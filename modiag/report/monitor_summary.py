@@ -96,7 +96,8 @@ def _event(findings: Findings, event: Event) -> dict[str, Any]:
         "size": dict(event.size),
         "episodes": event.episodes,
         "candidates": [
-            {"kind": c.kind, "name": c.name, "probability": round(c.probability, 3)} for c in event.candidates
+            {"kind": c.kind, "name": c.name, "probability": c.probability and round(c.probability, 3)}
+            for c in event.candidates
         ],
         "provisional": event.is_provisional,
     }

@@ -22,6 +22,7 @@ _CAUSES = {
     "fault": "the fault {}",
     "health": "a change in {}",
     "wash": "a wash",
+    "unexplained": "a change in the plant that the study does not list, since other readings changed with it",
 }
 
 
@@ -108,18 +109,18 @@ class Wording:
     def sentence(self, event: Event) -> str:
         start = self.at(event.row)
         span = f"since {start}" if event.end_row is None else f"from {start} to {self.at(event.end_row)}"
-        verb = "is" if event.end_row is None else "was"
+        verb = "has been" if event.end_row is None else "was"
         changes = ", ".join(f"{name} {value:+.3g}" for name, value in event.size)
         if len({"health" if c.kind == "wash" else c.kind for c in event.candidates}) > 1 or (
             len(event.candidates) > 1 and event.cause not in ("health", "wash")
         ):
-            options = " or ".join(f"{_cause(c)} ({c.probability:.0%})" for c in event.candidates)
+            options = " or ".join(map(_cause, event.candidates))
             text = f"Something {verb} amiss {span}, and the data cannot tell what: {options}."
             text += " The estimates assume the first."
         elif event.kind in ("sensor", "input"):
             text = self._faulty(event, span)
         elif event.kind == "fault":
-            text = f"The fault {event.name} is present {span}, with a size of {event.size[0][1]:+.3g}."
+            text = f"The fault {event.name} {verb} present {span}, with a size of {event.size[0][1]:+.3g}."
         elif event.kind == "health":
             text = f"Health changed abruptly at {start}: {changes}."
             if others := [c.name for c in event.candidates[1:]]:
@@ -129,7 +130,6 @@ class Wording:
             text += f": {changes}." if changes else "."
         elif event.kind == "limit":
             is_due = event.end_row is None and self._subject.study.health[event.name].washable
-            verb = "is" if event.end_row is None else "was"
             text = (
                 f"{'Wash now: ' * is_due}{event.name} {verb} beyond its limit of {event.size[0][1]:g} {span}."
             )
@@ -138,8 +138,8 @@ class Wording:
             text = f"The observer lost track of the plant at {start} and started again{times}."
         else:
             text = (
-                f"The model does not fit the data {span}, and no single fault explains it. Do not rely on the "
-                "estimates there. Check the model, the units and the noise levels, or name a baseline."
+                f"The model does not fit the data {span}, and no single fault explains it. Do not rely on "
+                "the estimates there. Check the model, the units and the noise levels, or name a baseline."
             )
         return text + " More data may change this." * event.is_provisional
 
@@ -147,7 +147,7 @@ class Wording:
         subject, name, is_over = self._subject, event.name, event.end_row is not None
         size = f"{event.size[0][1]:+.3g}" if event.size else ""
         if event.kind == "input":
-            return f"The measured input {name} {'was' if is_over else 'is'} off by {size} {span}."
+            return f"The measured input {name} {'was' if is_over else 'has been'} off by {size} {span}."
         j = subject.sensors.index(name)
         size = f"{size} {subject.problem.sensors[j].unit}".strip()
         how = {
@@ -157,7 +157,7 @@ class Wording:
             "intermittent": f"faulty on and off ({event.episodes} times or more)",
             "frozen": "frozen",
         }[event.shape]
-        text = f"The sensor {name} {'was' if is_over else 'is'} {how} {span}."
+        text = f"The sensor {name} {'was' if is_over else 'has been'} {how} {span}."
         if is_over:
             return text + " It is in use again."
         if event.shape != "frozen" and self._findings.outcome.last.trusted[j]:
@@ -181,11 +181,12 @@ class Wording:
         latest = f"to {day(forecast.latest)}" if forecast.latest - now < 3650 * _DAY else "or much later"
         washable = self._subject.study.health[forecast.name].washable
         text = (
-            f"{'Plan a wash: at' if washable else 'At'} its present rate, {forecast.name} reaches its limit of "
-            f"{forecast.limit:g} at about {day(forecast.time)} ({day(forecast.earliest)} {latest})."
+            f"{'Plan a wash: at' if washable else 'At'} its present rate, {forecast.name} reaches its limit "
+            f"of {forecast.limit:g} at about {day(forecast.time)} ({day(forecast.earliest)} {latest})."
         )
         return "warn" if days < SOON_DAYS else "", text
 
 
 def _cause(candidate: Candidate) -> str:
-    return _CAUSES[candidate.kind].format(candidate.name)
+    odds = "" if candidate.probability is None else f" ({min(max(candidate.probability, 0.01), 0.99):.0%})"
+    return _CAUSES[candidate.kind].format(candidate.name) + odds

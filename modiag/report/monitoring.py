@@ -38,7 +38,7 @@ class Monitoring:
     @property
     def events(self) -> list[dict[str, Any]]:
         """As in summary.json."""
-        return copy.deepcopy(self._summary["events"])
+        return list(copy.deepcopy(self._summary["events"]))
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._summary)

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from modiag.study.fields import Dotted, Positive, Table
 
 Moment = datetime.datetime | datetime.date | float | str  # a date, or seconds on the data's clock
+Period = Annotated[list[Moment], Field(min_length=2, max_length=2)]
 
 
 def _rising(bounds: list[float]) -> list[float]:
@@ -27,7 +28,7 @@ Bounds = Annotated[
 
 class MonitorKeys(Table):
     false_alarms_per_year: Positive = 1.0
-    baseline: Annotated[list[Moment], Field(min_length=2, max_length=2)] | None = None
+    baseline: Period | None = None
     washes: list[Moment] = Field(default_factory=list)
     operating_points: list[Annotated[dict[str, float], Dotted]] = Field(default_factory=list)
     frozen_rows: Annotated[int, Field(ge=3)] = 20
