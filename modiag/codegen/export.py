@@ -26,7 +26,8 @@ The names and matrices come first, then the numerical methods, and last the mode
 """
 _OBSERVER_NAMES = """\
 Q, R, K                   the continuous design, K = P C' R^-1
-Observer(x0=None)         the sampled constant-gain extended Kalman filter: .step(dt, u, y) and .x
+Observer(x0=None)         the sampled constant-gain extended Kalman filter: .step(dt, u, y) and .x;
+                          .run(dt, u, y) takes many rows at once
 """
 _FUNCTIONS = '''\
 _model = Equations(
@@ -45,13 +46,21 @@ def h(t, x, u=U0):
 '''
 _OBSERVER = '''
 
+_run = runner(_predict)
+
+
+@entry
+def _loop(row, t, dt, x, gain, record, model):
+    return _run(row, t, dt, x, gain, record, model)
+
+
 class Observer(ConstantGainFilter):
     """The sampled filter, which starts at `x0` or else at X0."""
 
     def __init__(self, x0=None):
         plant = NoisyPlant(A, B, C, D, STATE_NOISE, INPUT_NOISE, SENSOR_NOISE, SCALE)
         model = _model._replace(workspace=_WORKSPACE)
-        super().__init__(model, plant, SAMPLE_TIME, T0, X0 if x0 is None else x0)
+        super().__init__(model, _loop, plant, SAMPLE_TIME, T0, X0 if x0 is None else x0)
 '''
 
 

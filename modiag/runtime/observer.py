@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modiag.runtime.basics import FAILED, FINE, Floats
+from modiag.runtime.basics import FAILED, FINE, Floats, all_finite, compiled
 from modiag.runtime.gains import NoisyPlant, SampledPlant
 from modiag.runtime.stepping import step_memory
 
@@ -22,6 +22,31 @@ def _vector(values: ArrayLike | None, names: Sequence[str], what: str) -> Floats
     if len(vector) != len(names):
         raise ValueError(f"{what} needs {len(names)} values, for {list(names)}, and has {len(vector)}")
     return vector
+
+
+def runner(predict: Callable[..., int]) -> Callable[..., int]:
+    """The observer's loop. It stops at the first row that needs care, and returns that row."""
+
+    @compiled
+    def run(row: int, t: float, dt: float, x: Floats, gain: Floats, record: Any, model: Any) -> int:
+        inputs, readings, estimates, residuals = record
+        p, w, matrices, vectors = model
+        u, y, moved = np.empty(inputs.shape[1]), np.empty(readings.shape[1]), x.copy()
+        while row < len(readings) and all_finite(readings[row]):
+            for k in range(len(u)):
+                u[k] = inputs[row, k]
+            if predict(t, dt, moved, u, p, w, matrices, vectors, y) != FINE:
+                break
+            for k in range(len(y)):
+                residuals[row, k] = residual = readings[row, k] - y[k]
+                for i in range(len(x)):
+                    moved[i] += gain[k, i] * residual
+            for i in range(len(x)):
+                x[i] = estimates[row, i] = moved[i]
+            row, t = row + 1, t + dt
+        return row
+
+    return run
 
 
 class Equations(NamedTuple):
@@ -60,10 +85,16 @@ class ConstantGainFilter:
     """
 
     def __init__(
-        self, equations: Equations, plant: NoisyPlant, sample_time: float | None, t: float, x0: ArrayLike
+        self,
+        equations: Equations,
+        loop: Callable[..., int],
+        plant: NoisyPlant,
+        sample_time: float | None,
+        t: float,
+        x0: ArrayLike,
     ) -> None:
         self.x = _vector(x0, equations.states, "x0")
-        self.t = t
+        self.t, self._loop = t, loop
         self._equations, self._plant, self._sample_time = equations, plant, sample_time
         self._workspace = equations.workspace.copy()
         self._memory = step_memory(plant.scale)
@@ -101,6 +132,32 @@ class ConstantGainFilter:
         self._correction = gain.dot(np.where(present, residual, 0.0))
         self.x, self.t = x + self._correction, self.t + dt
         return residual
+
+    def run(self, dt: float, u: ArrayLike | None, y: ArrayLike) -> tuple[Floats, Floats]:
+        """`step` for each row of `y`, at compiled speed. Returns the estimates and the residuals.
+
+        `u` has a row for each of `y`, or one for all.
+        """
+        model, readings = self._equations, np.array(y, np.float64, order="C")
+        if readings.ndim != 2 or readings.shape[1] != len(model.outputs):
+            raise ValueError(f"y needs rows of {len(model.outputs)} values, for {list(model.outputs)}")
+        inputs = np.empty((len(readings), len(model.inputs)))
+        inputs[:] = (
+            u
+            if u is not None and np.ndim(u) == 2 and np.shape(u)[1] == len(model.inputs)
+            else _vector(u, model.inputs, "u")
+        )
+        estimates, residuals = np.empty((len(readings), len(self.x))), np.empty(readings.shape)
+        record, row = (inputs, readings, estimates, residuals), 0
+        while row < len(readings):
+            residuals[row] = self.step(dt, inputs[row], readings[row])
+            estimates[row] = self.x
+            gain = self._gain(dt, np.ones(len(model.outputs), np.bool_)).T.copy()
+            memory = (model.parameters, self._workspace, *self._memory)
+            first, row = row + 1, self._loop(row + 1, float(self.t), float(dt), self.x, gain, record, memory)
+            if row > first:
+                self.t, self._correction = self.t + dt * (row - first), residuals[row - 1] @ gain
+        return estimates, residuals
 
     def _gain(self, dt: float, present: np.typing.NDArray[np.bool_]) -> Floats:
         """Nearly equal intervals share a gain, so that a jittery clock costs nothing."""

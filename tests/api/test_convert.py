@@ -121,6 +121,18 @@ def test_a_missing_sample_corrects_nothing(converted, write):
     assert residual[0] == pytest.approx(-1000) and np.isnan(residual[1]) and observer.x[-1] > 0
 
 
+def test_a_run_equals_its_steps(converted, write):
+    m = converted(write("line.toml", LINE))
+    readings, inputs = fouled_readings(m, 30), np.linspace(280, 300, 30)[:, None]
+    readings[[0, 7, 8], 1] = np.nan
+    stepped, at_once = m.Observer(), m.Observer()
+    residuals = [stepped.step(1, u, y) for u, y in zip(inputs, readings, strict=True)]
+    estimates, found = at_once.run(1, inputs, readings)
+    np.testing.assert_allclose(found, residuals, rtol=1e-6)
+    np.testing.assert_allclose([estimates[-1], at_once.x], [stepped.x] * 2, rtol=1e-9)
+    assert at_once.t == stepped.t == 30
+
+
 def test_unseen_states_are_left_out(converted):
     assert converted(export("Drive")).STATES == ["motor.i", "rotor.w"]
 
