@@ -66,6 +66,15 @@ def test_a_switch_among_the_inputs(write, tmp_path):
     assert found.health["k"] == pytest.approx([1.44, 1.44, 0.64])
 
 
+@pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")
+def test_readings_beyond_a_kink_fit_only_within_their_noise(write, tmp_path):
+    model = write("M.mo", "model M parameter Real b = 0; output Real y = 1 - abs(b); end M;")
+    data = write_rows(tmp_path / "d.csv", {"y": [1.01, 1.2]})
+    found = modiag.gpa_estimate(modiag.load(model, health=["b"]), data)
+    assert found.health["b"] == pytest.approx([0, np.nan], nan_ok=True)
+    assert found.misfit.tolist() == [False, True]
+
+
 def test_noisy_rows_agree_with_scipy(write, tmp_path):
     rows = noisy(pump(SPEEDS, 0.1, 2.5), np.random.default_rng(0))
     found = modiag.gpa_estimate(pump_study(write), write_rows(tmp_path / "d.csv", rows))

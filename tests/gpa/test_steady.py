@@ -57,6 +57,15 @@ def test_continuation_keeps_its_branch_and_a_hold_finds_the_unstable_one(write):
     assert "unstable" in str(held)
 
 
+def test_a_long_step_does_not_land_on_the_other_root(write):
+    model = write(
+        "M.mo",
+        "model M input Real k(start = 1); output Real x(start = 1); equation der(x) = 1 - k*x^2; end M;",
+    )
+    for k in (4, 4.3, 7, 1e4):  # the tangent at k = 1 points at the negative root for k = 4
+        assert modiag.gpa_steady(model, sweep={"k": [k]})["x"] == pytest.approx([k**-0.5])
+
+
 def test_a_closed_circuit_keeps_its_content_and_says_so(write):
     text = """
         model M

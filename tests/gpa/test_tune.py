@@ -77,6 +77,19 @@ def test_it_says_which_combination_stays_open(write, tmp_path):
     )
 
 
+def test_a_strongly_non_linear_model_is_tuned_on_one_point(write, tmp_path):
+    text = """
+        model M
+          parameter Real E = 17, k = 1e8;
+          output Real c = 1/(1 + k*exp(-E)), d = k*c;
+        end M;
+    """
+    c = 1 / (1 + 2e8 * np.exp(-19))
+    plant = modiag.load(write("M.mo", text), health=["E", "k"])
+    result = modiag.gpa_tune(plant, write_rows(tmp_path / "d.csv", {"c": c, "d": 2e8 * c}))
+    assert [entry.value for entry in result.parameters.values()] == pytest.approx([19, 2e8])
+
+
 def test_a_goal_ends_the_search_early(write, tmp_path):
     data = write_rows(tmp_path / "d.csv", pump(SPEEDS, 0.3, 3.0))
     errors = modiag.gpa_tune(pump_study(write), data, goal=1e-5).errors

@@ -71,9 +71,7 @@ def main():
         )
         other = modiag.gpa_tune(STUDY, folder / "noisy.csv", held_out=folder / "held_out.csv")
         worst = max(abs(entry.value - TRUTH[k]) for k, entry in other.parameters.items())
-        print(
-            f"With 0.5 % of noise: {other.errors}, held out {other.held_out_errors}, {worst:.2g} from the truth"
-        )
+        print(f"0.5 % of noise: {other.errors}, held out {other.held_out_errors}, {worst:.2g} from the truth")
     assert result.errors["before"] / result.errors["ekf"] >= 1e4
     assert all(entry.lowest <= entry.value <= entry.highest for entry in result.parameters.values())
 

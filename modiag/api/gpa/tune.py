@@ -166,10 +166,9 @@ def _tuned_by(
         return {method: tune_directly(points, search, tell)}
     sigmas = np.array([instruments.sensor_sigmas(readings) for readings in points.readings])
     noise = math.sqrt(np.mean((points.factors * sigmas)[points.counts] ** 2))
-    return {
-        "ekf": tune_by_filter(points, search, noise, lambda share: tell(0.7 * share)),
-        "least-squares": tune_directly(points, search, lambda share: tell(0.7 + 0.3 * share)),
-    }
+    direct = tune_directly(points, search, lambda share: tell(0.3 * share))
+    filtered = tune_by_filter(points, search, noise, direct, lambda share: tell(0.3 + 0.7 * share))
+    return {"ekf": filtered, "least-squares": direct}
 
 
 def _error_or_nan(points: SteadyPoints, values: Floats) -> float:

@@ -80,6 +80,12 @@ class Equations:
         except ModiagError:
             return None
 
+    def without_feedback(self) -> list[str]:
+        """The states that have no part in their own rates, such as the angle of a shaft."""
+        space, dynamics = self.dynamics.space, self.dynamics
+        pairs = zip(dynamics.state_names, dynamics.ode.states, strict=True)
+        return [name for name, state in pairs if state not in space.influences([space.rates[state]])]
+
     def return_to(self, values: Floats) -> None:
         """Let the iterations within the model start as they ended when they gave these values."""
         if self._iterated:

@@ -168,7 +168,9 @@ class HealthEstimator:
                     point, rough = trial, rough - 1
                     break
             else:
-                if rough <= 0 and gain < 0.05:  # a kink or rounding stops it, well within the errors
+                # At a kink of the model no step may do better, though the readings are within their noise.
+                limit = _limit(max(len(local.residuals) - local.inverse.rank, 1), self._false_alarm)
+                if rough <= 0 and (gain < 0.05 or cost <= limit):
                     return self._result(point, local, present, step=0 * step)
                 if rough <= 0:
                     break

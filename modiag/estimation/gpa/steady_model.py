@@ -105,7 +105,9 @@ class SteadyModel:
             try:
                 if near.imbalance is not None and not len(self._freed):
                     raise NoSteadyState(self._restless(near))
-                point = self._continued(settings, near)
+                switches = (settings[self._jumps] != near.settings[self._jumps]).any()
+                settled = self._settled(settings, near) if switches else None
+                point = settled or self._continued(settings, near)
             except _Stranded as stop:
                 raise NoSteadyState(str(stop)) from None
             except NoSteadyState:
@@ -174,7 +176,7 @@ class SteadyModel:
         moving = abs(point.imbalance[: self._states]) / self._floor[: self._states]
         names = self.equations.dynamics.state_names
         fastest = [names[k] for k in np.argsort(-moving) if moving[k] > 1e-6 * moving.max()]
-        return f"the states do not settle ({listing(fastest, 4)})"
+        return f"the states do not settle ({listing(self.equations.without_feedback() or fastest, 4)})"
 
     def _dead_end(self, last: Point, wanted: Floats) -> str:
         """Where the continuation has stopped, in the setting that had the furthest to go."""
@@ -212,6 +214,7 @@ class SteadyModel:
     def _corrected(self, settings: Floats, near: Point, imbalance: Floats | None = None) -> Point:
         """Newton's method, which keeps its matrix for as long as the steps shrink fast."""
         tangent = near.guide or self.tangent(near)
+        orientation = tangent.orientation
         self.equations.return_to(near.values)
         z = near.z + tangent.motion @ (settings - near.settings)
         last, age, renewals = math.inf, 2, 0
@@ -224,10 +227,15 @@ class SteadyModel:
             step = -tangent.inverse @ residuals
             size = float((abs(step) / scale).max(initial=0.0))
             is_rounding = age == 1 and 0.25 * last < size < 1e-9
-            if not is_rounding and (size > max(0.25 * last, 1e-14) or not (age < 2 or tangent.is_unique)):
+            is_slow = size > max(0.25 * last, 1e-14)
+            # A root that is hit at once has not shown, by converging, that it is on the same branch.
+            is_unproven = last == math.inf and size < 1e-14 and (z != near.z).any()
+            if not is_rounding and (is_slow or is_unproven or not (age < 2 or tangent.is_unique)):
                 if (age == 1 and size > 0.75 * last) or renewals > 12:
                     break
                 tangent, age, renewals = self._tangent(z, settings), 0, renewals + 1
+                if tangent.orientation * orientation < 0:
+                    break
                 step = -tangent.inverse @ residuals
                 size, last = float((abs(step) / scale).max(initial=0.0)), math.inf
             if not size < 1e6:

@@ -37,13 +37,17 @@ class Tangent:
         self._reach = abs(scaled).max(axis=1, initial=0.0)
         self._reach[self._reach == 0] = 1e-4 * scale[self._reach == 0]
         scaled /= self._reach[:, None]
+        if not np.isfinite(scaled).all():
+            raise NoSteadyState("a slope of the model is not finite")
         self._conserved = np.zeros((0, len(scale)))
         try:
             inverse = np.linalg.inv(scaled)
         except np.linalg.LinAlgError:
             inverse = np.full_like(scaled, np.inf)
+        # It changes where a branch of solutions turns back, and so tells neighbouring branches apart.
+        self.orientation = float(np.linalg.slogdet(scaled)[0])
         if not abs(inverse).max(initial=0.0) < 1 / _SINGULAR:
-            inverse = self._conserving_inverse(scaled, states)
+            inverse, self.orientation = self._conserving_inverse(scaled, states), 0.0
         self.inverse: Floats = scale[:, None] * inverse / self._reach
 
     def _conserving_inverse(self, scaled: Floats, states: int) -> Floats:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
@@ -148,13 +149,14 @@ def _projected(estimate: Floats, covariance: Floats, search: Search) -> tuple[Fl
 
 
 def tune_by_filter(
-    points: SteadyPoints, search: Search, noise: float, progress: Callable[[float], None] | None = None
+    points: SteadyPoints, search: Search, noise: float, direct: Tuned, progress: Callable[[float], None]
 ) -> Tuned:
     """The search begins where passes of the filter, each from the end of the last, cease to gain much.
 
-    That settles what the data determines well, on which the filter's start has little hold.
+    That settles what the data determines well, on which the filter's start has little hold. If it
+    ends above the `direct` solution, it is repeated from there.
     """
-    noise = max(noise, _LEAST_NOISE)
+    noise = max(noise, direct.error**0.5, _LEAST_NOISE)
     start, error = search.start, points.error(search.start)
     for _ in range(_MOST_PASSES):
         try:
@@ -165,7 +167,12 @@ def tune_by_filter(
         if error <= search.goal or error > 0.5 * last:
             break
         start = end
-    return _minimized(points, search, start, lambda start: filtered(points, search, start, noise), progress)
+    outcome = partial(filtered, points, search, noise=noise)
+    found = _minimized(points, search, start, outcome, progress)
+    if found.error > max(1.02 * direct.error, search.goal, _EXACT):
+        again = _minimized(points, search, direct.values, outcome, progress)
+        return again if again.error < found.error else found
+    return found
 
 
 def tune_directly(
@@ -175,8 +182,8 @@ def tune_directly(
     return _minimized(points, search, search.start, lambda start: (start, np.eye(len(start))), progress)
 
 
-class _Reached(Exception):
-    """The goal is met."""
+class _Ended(Exception):
+    """The goal is met, or the first guess leads out of the model."""
 
 
 def _minimized(
@@ -207,12 +214,12 @@ def _minimized(
             errors = points.errors(values)
         except RowFailure:
             if trials == 1:
-                raise
+                raise _Ended from None
             return np.full(len(first), np.nan)  # the trust region shrinks
         if (error := float(np.mean(errors**2))) < best.error:
             best = Tuned(values, start_of(shares), error, has_converged=True)
             if error <= goal:
-                raise _Reached
+                raise _Ended
         return errors / unit
 
     def slopes(shares: Floats) -> Floats:
@@ -231,6 +238,6 @@ def _minimized(
             gtol=1e-14,
             max_nfev=MOST_TRIALS,
         )
-    except _Reached:
+    except _Ended:
         return best
     return Tuned(best.values, best.start, best.error, has_converged=found.status > 0)
