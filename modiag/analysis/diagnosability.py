@@ -81,7 +81,8 @@ class FaultVerdict:
 def verdicts(names: Sequence[str], found: Isolability) -> dict[str, FaultVerdict]:
     return {
         name: FaultVerdict(
-            bool(found.detectable[i]), sorted(names[j] for j in np.flatnonzero(~found.isolable[i]) if j != i)
+            bool(found.detectable[i]),
+            sorted(names[j] for j in np.flatnonzero(~found.isolable[i]).tolist() if j != i),
         )
         for i, name in enumerate(names)
     }

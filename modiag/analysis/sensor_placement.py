@@ -35,10 +35,9 @@ class Site:
 
 @dataclass(frozen=True)
 class Placement:
-    """`sets` are sites by number, cheapest first. `alike` groups the sites that structure cannot tell apart."""
+    """`sets` are sites by number, cheapest first."""
 
     sets: list[tuple[int, ...]]
-    alike: list[list[int]]
     are_all: bool
     are_cheapest: bool
 
@@ -51,7 +50,7 @@ def place_sensors(
     most: int,
     progress: Callable[[int], None] | None = None,
 ) -> Placement:
-    """Up to `most` minimal sets. Faults wanted under None must also show without any one site that can fail."""
+    """Up to `most` minimal sets. Faults under None must also show without any one site that can fail."""
     graph = _Contracted(with_readings(pattern, sites), faults)
     groups: dict[tuple[frozenset[int], bool], list[int]] = defaultdict(list)
     for k, site in sorted(enumerate(sites), key=lambda pair: pair[1].cost):
@@ -65,7 +64,7 @@ def place_sensors(
     found, are_all, are_cheapest = search.run(most + 1, progress)
     plans = dict.fromkeys(tuple(tuple(elements[k][1]) for k in members(bits)) for bits in found)
     sets = list(islice(_expansions(list(plans), sites), most + 1))
-    return Placement(sets[:most], list(groups.values()), are_all and len(sets) <= most, are_cheapest)
+    return Placement(sets[:most], are_all and len(sets) <= most, are_cheapest)
 
 
 def with_readings(pattern: Pattern, sites: Sequence[Site], measured: Sequence[int] = ()) -> Pattern:

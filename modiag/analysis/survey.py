@@ -43,7 +43,7 @@ class MsoSets:
     @property
     def costs(self) -> NDArray[np.float64]:
         """Of a test: one, more if it must differentiate or may drift, and a little for its size."""
-        return (
+        return np.asarray(
             1 + 0.6 * ~self.low_index + 0.3 * ~self.observable + 0.05 * self.sizes / self.sizes.max(initial=1)
         )
 
@@ -90,7 +90,7 @@ class Survey:
 
     def mtes(self, support: Mask) -> tuple[Mask, int]:
         """The classes of a minimal support's MTES, and its redundancy."""
-        classes = over_determined(self._lumped, ~self._faults[~support].any(axis=0))
+        classes = over_determined(self._lumped, ~np.asarray(self._faults[~support].any(axis=0)))
         return classes, int(classes.sum()) - int(np.count_nonzero(classes @ self._lumped))
 
     @cached_property

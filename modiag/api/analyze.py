@@ -127,7 +127,7 @@ def _states(problem: Problem) -> tuple[dict[str, Any], dict[str, str]]:
         reasons["observable"] = "there are no sensors. Declare top-level outputs, or add some with --sensor"
     if hidden is None:
         reasons["observable_numerically"] = survey.no_numbers
-    found = {
+    found: dict[str, Any] = {
         "states": survey.states,
         "unseen_states": survey.unseen,
         "observable": None if survey.unobservable is None else not survey.unobservable,

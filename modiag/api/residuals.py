@@ -81,6 +81,9 @@ def residuals(
             if output is not None:
                 raise
             reason = " ".join(str(error).split())
+    if generators and not states_noise(problem):
+        message = "no noise is stated, so each input is taken to have 1 %. Give `sigma` under [inputs]"
+        warnings.warn(ModiagWarning(message), stacklevel=2)
     if generators and states_noise(problem):
         selected = by_strength(survey, generators, design.fault_sizes, lambda share: tell(0.5 + share / 2))
     else:

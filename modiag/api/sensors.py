@@ -61,7 +61,7 @@ def sensors(
     wanted = stated or [one for one in achieved(faults, best) if goal != "detectability" or not one.other]
     unreachable = unmet(wanted, faults, best)
     if unreachable:
-        found = Placement([], [], are_all=True, are_cheapest=True)
+        found = Placement([], are_all=True, are_cheapest=True)
     else:
         found = choices.minimal_sets(wanted, limit, lambda count: tell(0.5 * min(count / limit, 1.0)))
 
@@ -84,7 +84,7 @@ def sensors(
         faults_with_first_set=verdicts(judge.faults_with(ranked[0][0]), choices.isolability(ranked[0][0]))
         if ranked
         else None,
-        design_point=judge.visibility and judge.visibility.point,
+        design_point=judge.visibility.point if judge.visibility else None,
         detection_samples=study.design.detection_samples,
         smallest_faults=judge.smallest((), _pairs(now)),
         lost_without={name: judge.effect(now, (), name) for name in structure.sensors},

@@ -80,6 +80,9 @@ def torn_set(model: Model) -> TornSet:
     guesses, followers, errors = _tear(model.equations, unknowns, model.variables)
     signals = [s for s in held if s.data[0] not in model.variables and s is not ex.TIME]
     own = {symbol for symbol in held if symbol.data[0] in model.variables}
+    for step in followers:  # what follows from the signals alone is as good as known
+        if own.isdisjoint(symbols(step.value)):
+            own.remove(step.symbol)
     is_linear = None not in affine_forms(residuals, own)
     return TornSet(
         states,

@@ -163,7 +163,7 @@ def _adjoint(matrices: Complex) -> Complex:
 
 
 def _bands(samples: int) -> tuple[Floats, Floats]:
-    """Angles per sample, and the energy near each of a pulse of that many samples. Their sum is that number."""
+    """Angles per sample, and the energy near each of a unit pulse that lasts so many samples."""
     edges = np.concatenate([[0.0], np.geomspace(0.3 / samples, math.pi, _BANDS)])
     lags = np.arange(1, samples)
     below = (samples * edges + 2 * np.sin(np.outer(edges, lags)) @ ((samples - lags) / lags)) / math.pi

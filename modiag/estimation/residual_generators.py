@@ -217,4 +217,4 @@ def _alarming_steps(responses: Floats) -> Floats:
         needed = filtering.CUSUM_THRESHOLD + filtering.CUSUM_DRIFT * length
         best = np.maximum(best, abs(sums[length:] - sums[:-length]).max(axis=0, initial=0.0) / needed)
     # Beyond ten times a signal's size, the slopes say nothing.
-    return np.divide(1.0, best, out=np.full(len(best), math.inf), where=best > 0.1)
+    return np.where(best > 0.1, 1 / np.maximum(best, 0.1), math.inf)

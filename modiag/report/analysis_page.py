@@ -83,9 +83,10 @@ def _fault_findings(analysis: Analysis) -> Iterator[tuple[Tone, str]]:
         yield "good", f"By structure, every fault can be detected{under}, and told from every other."
     else:
         if hidden:
+            share = f"{len(hidden):,} of {counted(len(faults), 'fault')}"
             yield (
                 "bad",
-                f"{len(hidden):,} of {counted(len(faults), 'fault')} cannot be detected{under}: {listing(hidden)}.",
+                f"{share} cannot be detected{under}: {listing(hidden)}.",
             )
         else:
             yield "good", f"By structure, every fault can be detected{under}."

@@ -122,9 +122,9 @@ class SensorPlacement:
     @property
     def method(self) -> str:
         return (
-            f"The best possible test reaches 5 standard deviations within {self.detection_samples:,} samples, at "
-            f"{self.design_point}. Sizes are in the faults' units; a component's is a share of an equation's "
-            "largest term. Isolated: from every fault that it is isolable from now."
+            f"The best possible test reaches 5 standard deviations within {self.detection_samples:,} "
+            f"samples, at {self.design_point}. Sizes are in the faults' units; a component's is a share "
+            "of an equation's largest term. Isolated: from every fault that it is isolable from now."
         )
 
     @property

@@ -184,7 +184,7 @@ def updated_root(slopes: Slopes, root: Floats, past_root: Floats) -> Floats:
     both[:n], both[n:, : 2 * n] = -slopes.inverse[:n] @ effect, past_root[:n]
     direction = slopes.parity @ effect
     both -= np.outer(both @ direction, direction / (direction @ direction))
-    return np.asarray(np.linalg.qr(both.T, mode="r").T)
+    return np.asarray(np.linalg.qr(both.T, mode="r")).T
 
 
 class ResidualBank:

@@ -34,10 +34,10 @@ def imported(path):
 class Rig:
     """`moved` are the inputs that step, together, by -4 % and back to +1 %."""
 
-    def __init__(self, study, folder, moved):
+    def __init__(self, study, folder, moved, **options):
         plant = modiag.load(study)
         with warnings.catch_warnings(action="ignore", category=modiag.ModiagWarning):
-            self.design = modiag.residuals(plant, folder / "generators.py")
+            self.design = modiag.residuals(plant, folder / "generators.py", **options)
         self.tests = imported(folder / "generators.py")
         target = target_of(plant)
         # As health parameters, the faults are states that can be set.
@@ -83,7 +83,7 @@ class Rig:
         return np.array(rows), bank.alarms
 
     def compare(self, fault, size, alarms):
-        """The alarms that the signature forbids, and those that are missing though the test is strong enough."""
+        """The alarms that the signature forbids, those due from tests strong enough, and the missing."""
         tests = self.design.tests
         forbidden = [test.name for test in tests if test.name in alarms and fault not in test.faults]
         due = [test.name for test in tests if (test.smallest_faults.get(fault) or np.inf) <= abs(size) / 1.25]
