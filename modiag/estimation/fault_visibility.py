@@ -51,7 +51,7 @@ class Visibility:
         if _BANDS * (causes + 1) * max(len(problem.sensors), len(model.equations)) > _MOST_ENTRIES:
             raise ModiagError("the model is too large. List fewer faults, as parameters")
         point = nominal_point(problem, everything=True)
-        self.point, self._size = point.description, TypicalSizes(model, point.values)
+        self.point, self._size = point.description, TypicalSizes(problem, point)
         readings = [sensor.reading for sensor in problem.sensors]
         rows = slopes_at([*(equation.residual for equation in model.equations), *readings], point.values)
         self._rows = [row for row in rows if row is not None]

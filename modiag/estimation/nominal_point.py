@@ -13,7 +13,6 @@ from modiag.estimation.design import operating_point
 from modiag.estimation.dynamics import Dynamics, initialized
 from modiag.estimation.reduction import Reduction
 from modiag.model import expression as ex
-from modiag.model.dae import Model
 from modiag.model.derivative import gradients
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
@@ -26,11 +25,8 @@ _NOTHING = 1e-9  # what is left of a zero after solving for a steady state
 @dataclass(frozen=True)
 class NominalPoint:
     values: Values
-    is_steady: bool
-
-    @property
-    def description(self) -> str:
-        return "the steady state" if self.is_steady else "the initial state (no steady state is found)"
+    initial: Values
+    description: str
 
 
 def nominal_point(problem: Problem, *, everything: bool) -> NominalPoint:
@@ -48,11 +44,13 @@ def nominal_point(problem: Problem, *, everything: bool) -> NominalPoint:
         dynamics.restart_iterations(dynamics.values | found)
         found = dynamics.values_at(dynamics.t0, x, dynamics.u0, dynamics.p0)
     values = problem.values | {ex.TIME: dynamics.t0, ex.INITIAL: 0.0}
-    found = dynamics.values | found
-    for symbol in [*held, *symbols(*readings)]:
-        with contextlib.suppress(KeyError, ModiagError, *EVALUATION_ERRORS):
-            values[symbol] = evaluate([dynamics.reduction.reduced.translate(symbol)], found)[0]
-    return NominalPoint(values, point.is_steady)
+    initial: Values = {}
+    for written, reduced in ((values, dynamics.values | found), (initial, dynamics.values)):
+        for symbol in [*held, *symbols(*readings)]:
+            with contextlib.suppress(KeyError, ModiagError, *EVALUATION_ERRORS):
+                written[symbol] = evaluate([dynamics.reduction.reduced.translate(symbol)], reduced)[0]
+    where = "the steady state" if point.is_steady else "the initial state (no steady state is found)"
+    return NominalPoint(values, initial, where)
 
 
 def _dynamics(problem: Problem, outputs: Sequence[Expr]) -> Dynamics:
@@ -77,16 +75,24 @@ def slopes_at(residuals: Sequence[Expr], values: Values) -> list[Values | None]:
 
 
 class TypicalSizes:
-    """A variable's value or nominal value. One that has neither is as large as the terms beside it."""
+    """The largest of a variable's nominal, initial and present values, and ten times its sensor's noise.
 
-    def __init__(self, model: Model, values: Values) -> None:
+    One that has none of these is as large as the terms beside it.
+    """
+
+    def __init__(self, problem: Problem, point: NominalPoint) -> None:
         self._sizes: Values = {}
+        model, values = problem.model, dict(point.values)
         residuals = [equation.residual for equation in model.equations]
+        noises = {sensor.reading: sensor.noise.at(0.0) for sensor in problem.sensors}
         for symbol in {*values, *symbols(*residuals)}:
-            variable, value = model.variables.get(symbol.data[0]), abs(values.get(symbol, 0.0))
+            variable, initial = model.variables.get(symbol.data[0]), abs(point.initial.get(symbol, 0.0))
             nominal = abs(variable.nominal or 0.0) if variable and not symbol.data[1] else 0.0
-            if nominal or value > _NOTHING:
-                self._sizes[symbol] = max(nominal, value)
+            if symbol in values and abs(values[symbol]) <= _NOTHING * (nominal or max(initial, 1.0)):
+                values[symbol] = 0.0
+            own = (abs(values.get(symbol, 0.0)), initial * (initial > _NOTHING), 10 * noises.get(symbol, 0.0))
+            if size := max(nominal, *own):
+                self._sizes[symbol] = size
         waiting = [residual for residual in residuals if not self._sizes.keys() >= set(symbols(residual))]
         rows = [row for row in slopes_at(waiting, values) if row]
         while True:

@@ -14,7 +14,7 @@ from modiag.analysis.incidence import Incidence
 from modiag.codegen.loading import Workshop
 from modiag.codegen.relations import TornSet, torn_set
 from modiag.errors import ModiagError, listing
-from modiag.estimation.nominal_point import TypicalSizes, nominal_point, sigma_at
+from modiag.estimation.nominal_point import NominalPoint, TypicalSizes, nominal_point, sigma_at
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Model, Role
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
@@ -49,8 +49,9 @@ class Generators:
     def __init__(self, problem: Problem, structure: DiagnosisStructure, samples: int) -> None:
         self.problem, self._structure, self._samples = problem, structure, samples
         self.sample_time = problem.sample_time or 1.0
-        self.values, self.point = _design_values(problem)
-        self._workshop, self._size = Workshop(), TypicalSizes(problem.model, self.values)
+        point = _design_point(problem)
+        self.values, self.point = point.values, point.description
+        self._workshop, self._size = Workshop(), TypicalSizes(problem, point)
         departing = {health.name: health.symbol for health in problem.health}
         departing |= {fault.name: fault.symbol for fault in problem.faults if fault.symbol}
         inputs = [entry.symbol for entry in problem.inputs]
@@ -174,12 +175,12 @@ def states_noise(problem: Problem) -> bool:
     return bool(problem.sensors) or any(entry.noise for entry in problem.inputs)
 
 
-def _design_values(problem: Problem) -> tuple[dict[Expr, float], str]:
+def _design_point(problem: Problem) -> NominalPoint:
     model = problem.model
     if problem.sensors and not imbalance(Incidence(model.equations, model.unknowns)):
-        point = nominal_point(problem, everything=False)
-        return point.values, point.description
-    return problem.values | {ex.TIME: model.experiment.get("StartTime", 0.0)}, "the start values"
+        return nominal_point(problem, everything=False)
+    values = problem.values | {ex.TIME: model.experiment.get("StartTime", 0.0)}
+    return NominalPoint(values, {}, "the start values")
 
 
 def _responses(slopes: Slopes, n: int, noise: Floats, samples: int) -> Floats:

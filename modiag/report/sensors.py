@@ -80,10 +80,11 @@ class SensorPlacement:
 
     def __str__(self) -> str:
         first = self.faults_with_first_set if self.sets and self.sets[0].sensors else None
+        choice = counted(self.candidate_count, "candidate")
         return sections(
             {
                 self.model: [row("Sensors", names(self.sensors)), *isolability_lines(self.faults)],
-                f"New sensors for {self.aim}, from {counted(self.candidate_count, 'candidate')}": self._sets(),
+                f"New sensors for {self.aim}, from {choice}": self._sets(),
                 "With the first set": self._first_set(first) if first else [],
                 "What each candidate adds by structure": _effects(self.gained_with),
                 "What is lost without each sensor, by structure": _effects(self.lost_without),
@@ -100,9 +101,8 @@ class SensorPlacement:
     @property
     def verdict(self) -> str:
         if self.unreachable:
-            return (
-                f"Out of reach, even with every candidate: {names([one.denial for one in self.unreachable])}."
-            )
+            denials = names([one.denial for one in self.unreachable])
+            return f"Out of reach, even with every candidate: {denials}."
         if not self.faults:
             return "There are no faults. List some under [faults] in a study, or with --fault."
         if not self.sets[0].sensors:
