@@ -46,7 +46,7 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Tuning:
-    """What divides the tests' scores and sets their thresholds, and what divides all evidence."""
+    """The scores' long-run spreads, the tests' thresholds, and what divides the evidence in a diagnosis."""
 
     spreads: Floats
     thresholds: Floats
@@ -112,8 +112,7 @@ class Bank:
         misfits = np.column_stack([each.misfit for each in traces])
         freedom = np.column_stack([each.freedom for each in traces])
         focus = rows.readings - np.column_stack([each.predicted[:, j] for j, each in enumerate(traces[1:])])
-        scores = trace.along(self.directions) / self.tuning.spreads
-        shifts = cusum.evidence_of_shift(scores)
+        shifts = cusum.evidence_of_shift(trace.along(self.directions), self.tuning.spreads)
         evidence = np.hstack([cusum.evidence_of_scatter(misfits, freedom), shifts])
         resets = [k for k in np.searchsorted(rows.number, start.resets).tolist() if k < len(rows)]
         tests = cusum.cusum(start.tests, np.nan_to_num(evidence) / self.tuning.thresholds, resets)

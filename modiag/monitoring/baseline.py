@@ -134,7 +134,7 @@ def _tuning(bank: Bank, rows: Rows) -> Tuning:
     sums = scores[: len(scores) // batch * batch].reshape(-1, batch, scores.shape[1]).sum(axis=1)
     variances = (sums**2).mean(axis=0) / batch
     variances[variances < 1 + 3 * np.sqrt(2 / len(sums))] = 1.0
-    evidence = np.hstack([np.vstack(scatter), cusum.evidence_of_shift(scores / np.sqrt(variances))])
+    evidence = np.hstack([np.vstack(scatter), cusum.evidence_of_shift(scores, np.sqrt(variances))])
     thresholds = bank.tuning.thresholds.copy()
     for _ in range(100):
         peaks = cusum.cusum(np.zeros(len(thresholds)), evidence / thresholds).max(axis=0)

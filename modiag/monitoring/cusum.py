@@ -14,7 +14,6 @@ import numpy as np
 from modiag.runtime.basics import Floats
 
 YEAR = 365.25 * 86400
-_SHIFT = 1.0  # the shift that the tests are tuned for, in standard deviations
 _FEWEST_ROWS = 5  # no spike is so large that it raises an alarm
 
 
@@ -23,9 +22,15 @@ def threshold(false_alarms_per_year: float, interval: float, tests: int) -> floa
     return max(math.log(tests * YEAR / interval / false_alarms_per_year), 3.0)
 
 
-def evidence_of_shift(scores: Floats) -> Floats:
-    """For standard normal scores: the columns for a rise, and then those for a fall."""
-    return np.asarray(_SHIFT * np.hstack([scores, -scores]) - _SHIFT**2 / 2)
+def evidence_of_shift(scores: Floats, spreads: Floats) -> Floats:
+    """The columns for a rise, and then those for a fall.
+
+    `spreads` are 1 for white noise, where the tests are tuned for a shift of one standard deviation.
+    Scores that wander have a larger long-run spread: they count for less, and the shift is larger.
+    """
+    variances = np.tile(spreads, 2) ** 2
+    shifts = variances**0.25
+    return np.asarray((shifts * np.hstack([scores, -scores]) - shifts**2 / 2) / variances)
 
 
 def evidence_of_scatter(misfit: Floats, freedom: Floats) -> Floats:

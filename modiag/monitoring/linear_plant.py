@@ -24,10 +24,10 @@ _RAMP_ROWS = 1000  # a ramp is expected to reach the size of a fault in this man
 class LinearPlant:
     """Over samples of `interval`, with sensors in units of `sigmas` and coordinates in units of `scale`.
 
-    The coordinates are the plant's own states, the health parameters, the inputs' noise in the present
-    row, the offsets of the sensors and of the suspect drives, and the changes in one row of the
-    sensors' offsets and of health. `doubt` is each one's standard deviation when it is opened.
-    The matrices are stacked by operating point.
+    The coordinates are the plant's own states, the health parameters, the inputs' lead (see
+    `runtime.filtering`), their noise in the present row, the offsets of the sensors and of the suspect
+    drives, and the changes in one row of the sensors' offsets and of health. `doubt` is each one's
+    standard deviation when it is opened. The matrices are stacked by operating point.
     """
 
     def __init__(self, subject: Subject, interval: float, sigmas: Floats) -> None:
@@ -38,6 +38,7 @@ class LinearPlant:
         groups = {
             "state": subject.dynamics.state_names[:own],
             "health": subject.health,
+            "lead": ["inputs"],
             "noise": [subject.inputs[k] for k in self._noisy],
             "offset": subject.sensors,
             "drive": [" ".join(key) for key in subject.suspects],
@@ -49,6 +50,7 @@ class LinearPlant:
         (
             self.states,
             self.health,
+            self.lead,
             self.noises,
             self.offsets,
             self.drives,
@@ -57,12 +59,17 @@ class LinearPlant:
         ) = np.split(np.arange(ends[-1]), ends[:-1])
 
         self.drift = plant.state_noise * math.sqrt(interval / (subject.problem.sample_time or interval))
+        sizes = self._health_sizes()
+        has_drift = [subject.study.health[name].drift is not None for name in subject.health]
+        self.drift[own:] *= np.where(has_drift, 1.0, np.minimum(sizes / plant.scale[own:], 1.0))
         fault = np.maximum(_FAULT_SIZE * abs(subject.points[0].y), 5 * sigmas)
-        wear = np.maximum(_HEALTH_DOUBT * self._health_sizes(), 30 * self.drift[own:])
+        wear = np.maximum(_HEALTH_DOUBT * sizes, 30 * self.drift[own:])
         drive = 2 * _FAULT_SIZE * subject.drive_sizes[self._suspects]
         noise = plant.input_noise[self._noisy]
         ramps = np.concatenate([fault, wear]) / _RAMP_ROWS
-        self.doubt = np.concatenate([_STATE_DOUBT * plant.scale[:own], wear, noise, fault, drive, ramps])
+        self.doubt = np.concatenate(
+            [_STATE_DOUBT * plant.scale[:own], wear, [1.0], noise, fault, drive, ramps]
+        )
         self.scale = np.concatenate([plant.scale, self.doubt[count:]])
 
         self.sensor_of, self.drive_of, self.ramp_of = np.full((3, len(self.scale)), -1, np.int64)
@@ -70,12 +77,13 @@ class LinearPlant:
         self.drive_of[self.drives] = self._suspects
         self.ramp_of[self.offset_ramps], self.ramp_of[self.health_ramps] = self.offsets, self.health
         parts = [self._sampled(point) for point in subject.points]
-        self.transitions, self.process_noises, self.slopes, self.timings = map(
+        self.transitions, self.process_noises, self.slopes, self.timings, steps = map(
             np.array, zip(*parts, strict=True)
         )
         # How much of the slowest mode is left after one sample.
         self.memory = float(abs(np.linalg.eigvals(self.transitions[0][:own, :own])).max()) if own else 0.0
         self.has_memory = self.memory > 0.01
+        self.leads = self.timings if self.has_memory else steps
 
     def _health_sizes(self) -> Floats:
         """A parameter that is zero, with no nominal value, may be of any size: the sensors tell which."""
@@ -86,7 +94,7 @@ class LinearPlant:
         is_unsized = (subject.nominal == 0) & (sizes == 1) & (effect > 0) & subject.settles
         return np.where(is_unsized, 1 / np.where(is_unsized, effect, 1.0), sizes)
 
-    def _sampled(self, point: OperatingPoint) -> tuple[Floats, Floats, Floats, Floats]:
+    def _sampled(self, point: OperatingPoint) -> tuple[Floats, ...]:
         subject, linear, scale = self.subject, point.linear, self.scale
         n, size, given, sizes = subject.count, len(scale), len(subject.inputs), subject.drive_sizes
         width = len(sizes)
@@ -114,10 +122,10 @@ class LinearPlant:
         slopes[:, :n], slopes[:, self.offsets] = linear.C, np.eye(len(self.sigmas))
         slopes[:, self.noises], slopes[:, self.drives] = direct[:, self._noisy], direct[:, self._suspects]
 
-        # Rows do not say when, between them, an input changed. The spare column is for no inputs at all.
-        timing = np.zeros((size, given + 1))
-        timing[:n, :given] = by_step[:, :given] - by_ramp
-        return transition, noise, slopes * scale / self.sigmas[:, None], timing
+        # An input's step against its ramp: how much the timing matters. BLAS needs the spare column.
+        timing, step = np.zeros((2, size, given + 1))
+        timing[:n, :given], step[:n, :given] = by_step[:, :given] - by_ramp, by_step[:, :given]
+        return transition, noise, slopes * scale / self.sigmas[:, None], timing, step
 
     def variances(self, *groups: Indices) -> Floats:
         """What opening these coordinates adds to the covariance's diagonal."""

@@ -27,7 +27,7 @@ class Belief:
     z: Floats
     covariance: Floats
     notes: Floats
-    inputs: Floats
+    inputs: Floats  # the last ones, and below them their last change
     workspace: Floats
 
     def opened(self, variances: Floats, jump: Floats | float = 0.0) -> Belief:
@@ -84,13 +84,19 @@ class Observer:
     def first_belief(self, rows: Rows) -> Belief:
         """From the model's initial state or its steady state, whichever the first readings are closer to."""
         plant, subject = self.plant, self.subject
-        size = len(plant.scale)
+        size, inputs = len(plant.scale), np.array([rows.inputs[0], np.zeros(len(subject.inputs))])
 
         def belief(x: Floats, lead: float) -> Belief:
             notes = np.zeros(3)
             notes[LAST_TIME], notes[IS_ADRIFT] = rows.time[0] - self.origin - lead, 1.0
             z = np.concatenate([x, np.zeros(size - len(x))])
-            return Belief(z, np.diag(plant.variances(plant.health)), notes, rows.inputs[0], subject.workspace)
+            return Belief(
+                z,
+                np.diag(plant.variances(plant.health, plant.lead)),
+                notes,
+                rows.inputs[0],
+                subject.workspace,
+            )
 
         def distance(start: Belief) -> float:
             apart = (
@@ -132,7 +138,7 @@ class Observer:
         inputs, readings = np.array(rows.inputs, order="C"), np.array(rows.readings, order="C")
         data = (rows.time - self.origin, inputs, readings, np.ascontiguousarray(weights), points)
         square = np.ix_(active, active)
-        state = (belief.z[active], belief.covariance[square], belief.notes.copy(), belief.inputs.copy())
+        state = (belief.z[active], belief.covariance[square], belief.notes.copy(), *belief.inputs.copy())
         # The stepper starts anew, so that a belief alone settles all that follows.
         memory = (belief.workspace.copy(), *step_memory(subject.plant.scale), np.empty(subject.output_count))
         health, variance = np.full((2, length, len(subject.health)), np.nan)
@@ -168,7 +174,7 @@ class Observer:
             whitened[:, :, len(active) : -1],
             reach,
         )
-        return Belief(z, covariance, state[2], state[3], memory[0]), trace
+        return Belief(z, covariance, state[2], np.array(state[3:]), memory[0]), trace
 
     def _constants(self, active: Indices) -> tuple[Any, Any]:
         """The linear plant and its layout, cut down to the coordinates that are estimated."""
@@ -182,6 +188,7 @@ class Observer:
                 plant.process_noises[:, active][:, :, active],
                 plant.slopes[:, :, active],
                 plant.timings[:, active],
+                plant.leads[:, active],
                 np.array([*(plant.variances(*groups) for groups in opening), drift])[:, active],
             )
             ramps = plant.ramp_of[active]

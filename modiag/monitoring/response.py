@@ -10,14 +10,20 @@ import numpy as np
 from modiag.monitoring.bank import Bank, Block, Checkpoint
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.isolation import USUAL, Diagnosis
+from modiag.monitoring.linear_plant import LinearPlant
 from modiag.monitoring.window import Trial
 from modiag.runtime.basics import Floats
 
-SETTLING_ROWS = 40
+_SETTLING_ROWS, _MOST_SETTLING_ROWS = 40, 150
 _SAME_FAULT_ROWS = 2000  # a fault that returns within this many rows is the same fault
 _MOST_EPISODES = 3  # then the sensor is left out until it has been sound for a while
 _PASSING_ROWS = 30  # a disturbance that is over by then is only counted
 _SOUND_ROWS = 64
+
+
+def settling_rows(plant: LinearPlant) -> int:
+    """After the start: a slow plant takes longer to show its health."""
+    return int(min(_SETTLING_ROWS + 2 / max(1 - plant.memory, 1e-9), _MOST_SETTLING_ROWS))
 
 
 class Response:
@@ -30,6 +36,7 @@ class Response:
         self._row, until = int(number[self._hypothesis.onset]), self._hypothesis.until
         self._end_row = None if until is None else int(number[until])
         self.state = replace(state, belief=self._hypothesis.applied(state.belief))
+        self._is_new = False
         handlers: dict[str, Callable[[], object]] = {
             "sensor": self._sensors,
             "health": self._health,
@@ -47,19 +54,27 @@ class Response:
         plant, hypothesis = self._plant, self._hypothesis
         for name in hypothesis.names:
             j = self._subject.sensors.index(name)
-            earlier = _latest(self.state.events, "sensor", name)
-            is_changing = earlier is not None and self.state.events[earlier].end_row is None
-            size = (
-                self._mean_residual(j)
-                if hypothesis.shape == "erratic"
-                else self._trial.after.z[plant.offsets[j]]
-            )
+            is_erratic = hypothesis.shape == "erratic"
+            size = self._mean_residual(j) if is_erratic else self._trial.after.z[plant.offsets[j]]
+            is_changing = self._goes_on(name, size)
             event = self._record("sensor", name, {name: size})
             is_steady = hypothesis.shape == "step" and not is_changing and event.episodes <= _MOST_EPISODES
             if not is_steady and hypothesis.until is None:
                 self._leave_out(j)
             if hypothesis.until is None:
                 self._doubt(j)
+
+    def _goes_on(self, name: str, size: float) -> bool:
+        """Whether this is a present fault changing. A large change long after is a new one, and ends it."""
+        k = _latest(self.state.events, "sensor", name)
+        if k is None or (old := self.state.events[k]).end_row is not None:
+            return False
+        was = old.size[0][1]
+        if self._row - old.row < _SAME_FAULT_ROWS or abs(size - was) < abs(was):
+            return True
+        self._is_new = self._hypothesis.until is None
+        self.state = _ended(self.state, "sensor", name, self._row) if self._is_new else self.state
+        return False
 
     def _mean_residual(self, j: int) -> float:
         part = slice(self._hypothesis.onset, self._hypothesis.until)
@@ -87,7 +102,7 @@ class Response:
             jumps = dict(zip(self._subject.health, hypothesis.jump[self._plant.health].tolist(), strict=True))
             self._record(best.kind, best.name, {name: jumps[name] for name in hypothesis.names})
             self._doubt(-1)
-        self.state = replace(self.state, unsettled=SETTLING_ROWS)
+        self.state = replace(self.state, unsettled=_SETTLING_ROWS)
 
     def _drive(self) -> None:
         kind, (name,) = self._hypothesis.kind, self._hypothesis.names
@@ -128,7 +143,8 @@ class Response:
             self._end_row,
             is_provisional=not diagnosis.is_complete,
         )
-        k = None if kind in ("health", "wash", "restart") else _latest(self.state.events, kind, name)
+        is_new = self._is_new or kind in ("health", "wash", "restart")
+        k = None if is_new else _latest(self.state.events, kind, name)
         if k is not None and (old := events[k]).end_row is None:
             shape = old.shape if old.shape != "step" or kind != "sensor" else "erratic"
             if self._end_row is None:
@@ -167,8 +183,10 @@ def reviewed(bank: Bank, block: Block) -> Block:
     state, number = block.end, block.rows.number
     if number[0] <= state.quiet_until + USUAL or block.alarm is not None:
         return block
-    for j in np.flatnonzero(state.trusted == 0).tolist():
+    offsets = bank.plant.offsets
+    for j in np.flatnonzero((state.trusted == 0) | (state.belief.z[offsets] != 0)).tolist():
         if _is_sound(bank, block, j):
+            state = replace(state, belief=state.belief.closed([offsets[j]]))
             state = _taken_back(_ended(state, "sensor", bank.subject.sensors[j], int(number[0])), j)
     if state.blur > 1 and (freedom := block.trace.freedom.sum()) >= _SOUND_ROWS:
         needed = state.blur * np.sqrt(np.minimum(block.trace.misfit, bank.observer.gate).sum() / freedom)
@@ -186,12 +204,15 @@ def _is_sound(bank: Bank, block: Block, j: int) -> bool:
     k = _latest(block.end.events, "sensor", name)
     if len(residuals) < _SOUND_ROWS or k is None:
         return False
-    slopes = plant.slopes[block.trace.point[-1], j]
+    slopes = plant.slopes[block.trace.point[-1], j].copy()
+    slopes[plant.offsets] = 0.0
     noise = np.sqrt(block.start.blur**2 + slopes @ plant.process_noises[0] @ slopes)
     # The prediction may have gone astray by as much as its own uncertainty, but not as far as the fault.
     astray = 2 * np.sqrt(max(slopes @ block.end.belief.covariance @ slopes, 0.0))
     fault = abs(dict(block.end.events[k].size)[name]) / plant.sigmas[j]
-    allowed = max(0.25 * noise * bank.tuning.spreads[j], min(astray, 0.3 * fault))
+    allowed = max(0.25 * noise * np.sqrt(bank.tuning.spreads[j]), min(astray, 0.3 * fault))
+    if block.end.trusted[j]:
+        allowed = min(allowed, 0.3 * fault)
     is_wild = abs(residuals - residuals.mean()) > 5 * noise
     calm = residuals[~is_wild]
     return bool(is_wild.sum() <= 1 and abs(calm.mean()) < allowed and calm.std() < 1.25 * noise)

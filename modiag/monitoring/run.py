@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
 from modiag.monitoring import baseline, continuation, saved_state
@@ -142,7 +143,8 @@ class Run:
 
     def outcome(self, threads: int, tell: Callable[[float], None]) -> Outcome:
         self._subject.prepare_for(len(self._record.time) - self._first + 1500 * bool(self._saved))
-        with ThreadPoolExecutor(threads) as pool:
+        # The matrices are small: threads of BLAS's own would only be in the way.
+        with ThreadPoolExecutor(threads) as pool, threadpool_limits(1, user_api="blas"):
             return self._outcome(pool if threads > 1 else None, tell)
 
     def _outcome(self, pool: Executor | None, tell: Callable[[float], None]) -> Outcome:

@@ -12,7 +12,7 @@ import numpy as np
 
 from modiag.monitoring.bank import BLOCK, Bank, Block, Checkpoint
 from modiag.monitoring.isolation import LONG, Diagnosis, diagnose
-from modiag.monitoring.response import SETTLING_ROWS, Response, reviewed
+from modiag.monitoring.response import Response, reviewed, settling_rows
 from modiag.monitoring.rows import Rows
 
 _OPEN_BLOCKS = 4
@@ -52,7 +52,9 @@ class Supervisor:
             elif len(self.rows) >= done + BLOCK or (is_end and len(self.rows) > done):
                 rows = self.rows[done : done + BLOCK]
                 if self.checkpoint is None:
-                    self.checkpoint = replace(self._bank.first_checkpoint(rows), unsettled=SETTLING_ROWS)
+                    self.checkpoint = replace(
+                        self._bank.first_checkpoint(rows), unsettled=settling_rows(self._bank.plant)
+                    )
                 start = self._open[-1].end if self._open else self.checkpoint
                 self._open.append(reviewed(self._bank, self._bank.run(start, rows)))
             else:

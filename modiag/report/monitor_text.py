@@ -159,7 +159,8 @@ class Wording:
         }[event.shape]
         text = f"The sensor {name} {'was' if is_over else 'has been'} {how} {span}."
         if is_over:
-            return text + " It is in use again."
+            is_back = not any(e.name == name and e.row == event.end_row for e in self._findings.events)
+            return text + " It is in use again." * is_back
         if event.shape != "frozen" and self._findings.outcome.last.trusted[j]:
             return text + " The estimates allow for the offset."
         held = next((spot.mimics for spot in self._findings.blind_spots if spot.sensor == name), None)

@@ -107,63 +107,72 @@ def follower(predict: Callable[..., int]) -> Callable[..., None]:
     """The loop for one model. `monitoring.observer` makes its arguments, and says what they are."""
 
     @compiled
-    def carry(t: float, dt: float, x: Floats, drives: Floats, count: int, halves: bool, memory: Any) -> int:
-        """A plant with a memory gets the last row's inputs for the first half of the sample."""
+    def carry(t: float, spans: Floats, x: Floats, drives: Floats, count: int, memory: Any) -> int:
+        """Through the parts of a sample, each with its own drives. A span below zero is no part."""
         w, matrices, vectors, y = memory
         status = FINE
-        span = 0.5 * dt if halves else dt
-        for part in range(0 if halves else 1, 2):
-            u, p = drives[part, :count], drives[part, count:]
-            status = predict(t - span * (2 - part), span, x, u, p, w, matrices, vectors, y)
-            if status == FAILED:
-                break
+        for part in range(3):
+            if spans[part] >= 0.0 and status != FAILED:
+                u, p = drives[part, :count], drives[part, count:]
+                status = predict(t, spans[part], x, u, p, w, matrices, vectors, y)
+                t += spans[part]
         return status
 
     @compiled
     def follow(data: Any, belief: Any, linear: Any, layout: Any, memory: Any, trace: Any) -> None:
         times, inputs, readings, weights, points, is_wash = data
-        z, covariance, notes, last_inputs = belief
-        transitions, noises, slopes, timings, variances = linear
+        z, covariance, notes, last_inputs, last_change = belief
+        transitions, noises, slopes, timings, leads, variances = linear
         scale, home, parameters, sigmas, input_sizes, input_noise, sensor_of, drive_of, ramps, fixed = layout
         own, count, interval, halves, gate, is_open_loop = fixed
         estimates, spreads, predictions, whitened, fits, fates = trace
         y, size, sensors, given = memory[3], len(z), len(sigmas), len(last_inputs)
-        x, drives, refused = np.empty(count), np.empty((2, given + len(parameters))), np.full(given, np.nan)
-        change, output = np.zeros(given + 1), np.empty((sensors, size))
-        reach, columns = np.empty((sensors, size)), np.empty((sensors, size + sensors + 1))
+        x, drives, spans = np.empty(count), np.empty((3, given + len(parameters))), np.empty(3)
+        change, refused, has_failed = np.zeros(given + 1), np.empty(given), False
+        output, reach = np.empty((sensors, size)), np.empty((sensors, size))
+        columns, transitions = np.empty((sensors, size + sensors + 1)), transitions.copy()
         for row in range(len(times)):
-            dt, point, fate = times[row] - notes[LAST_TIME], points[row], USED
+            dt, point, fate = times[row] - notes[LAST_TIME], points[row], OUTSIDE
             is_gap = notes[IS_ADRIFT] > 0.0 or dt > GAP_SAMPLES * interval
-            put(drives[0, :given], inputs[row] if is_gap else last_inputs)
-            put(drives[1, :given], inputs[row])
-            for part in range(2):
-                put(drives[part, given:], parameters)
-                for k in range(count, size):
-                    if drive_of[k] >= 0:
-                        drives[part, drive_of[k]] += z[k]
             if is_wash[row]:
                 _open(covariance, variances[WASH], 1.0)
 
-            # From the estimate; else with the plant's own states, and then all, as designed.
-            for attempt in range(0 if not _is_near(inputs[row], refused, input_sizes) else 3, 3):
-                put(x, z)
-                put(x[: (0, own, count)[attempt]], home)
-                span = min(dt, 100.0 * interval) if attempt == 0 else 100.0 * interval
-                if carry(times[row], span, x, drives, given, halves, memory) == FINE:
-                    is_gap, fate = is_gap or attempt > 0, RESTARTED if attempt == 2 else USED
-                    break
-            else:
-                if not _is_near(inputs[row], refused, input_sizes):
-                    put(refused, inputs[row])
-                notes[IS_ADRIFT], fates[row] = 1.0, OUTSIDE
-                continue
-            put(z[:count], x)
-            put(predictions[row], y)
+            # Rows do not say when, between them, an input changed: halfway, or by the end for a plant
+            # without a memory. The state after the health parameters learns how much sooner it does.
+            lead, is_late = min(max(z[count], -1.5), 1.5), False
+            for part in range(3):
+                put(drives[part, :given], inputs[row])
+                put(drives[part, given:], parameters)
             for k in range(given):
                 step = 0.0 if is_gap else inputs[row, k] - last_inputs[k]
                 change[k] = math.copysign(max(abs(step) - 4.0 * input_noise[k], 0.0), step)
-                last_inputs[k], refused[k] = inputs[row, k], math.nan
-            notes[LAST_TIME], notes[IS_ADRIFT], fates[row] = times[row], 0.0, fate
+                drives[0, k] += max(lead, 0.0) * change[k] - step
+                if change[k] != 0.0 and (lead < 0.0 or not halves):
+                    drives[1, k], is_late = drives[1, k] + lead * change[k], True
+            for k in range(count, size):
+                if drive_of[k] >= 0:
+                    for part in range(3):
+                        drives[part, drive_of[k]] += z[k]
+
+            # From the estimate; else with the plant's own states, and then all, as designed.
+            for attempt in range(0 if has_failed and _is_near(inputs[row], refused, input_sizes) else 3):
+                put(x, z)
+                put(x[: (0, own, count)[attempt]], home)
+                span = min(dt, 100.0 * interval) if attempt == 0 else 100.0 * interval
+                spans[0], spans[1] = (0.5 * span, 0.5 * span) if halves else (-1.0, span)
+                spans[2] = 0.0 if is_late else -1.0
+                has_failed = carry(times[row] - span, spans, x, drives, given, memory) != FINE
+                put(refused, inputs[row])
+                if not has_failed:
+                    is_gap, fate = is_gap or attempt > 0, RESTARTED if attempt == 2 else USED
+                    break
+            notes[IS_ADRIFT], fates[row] = 1.0 if has_failed else 0.0, fate
+            if has_failed:
+                continue
+            put(z[:count], x)
+            put(predictions[row], y)
+            put(last_inputs, inputs[row])
+            notes[LAST_TIME] = times[row]
             if is_open_loop:
                 continue
 
@@ -172,7 +181,13 @@ def follower(predict: Callable[..., int]) -> Callable[..., None]:
                     z[ramps[k]] += z[k]
             if is_gap:
                 _open(covariance, variances[START if fate == RESTARTED else GAP], 1.0)
+            by_lead = leads[point] @ change
+            for k in range(own):
+                transitions[point, k, count] = by_lead[k]
             moved = (transitions[point] @ covariance) @ transitions[point].T
+            for k in range(given):  # what the lead cannot cover is a change that comes as a surprise
+                surprise = min(abs(change[k]), abs(change[k] - last_change[k]))
+                last_change[k], change[k] = change[k], math.copysign(surprise, change[k])
             widen(covariance, moved, noises[point], timings[point] @ change)
             if dt > 1.5 * interval or 0.0 < dt < 0.7 * interval:
                 _open(covariance, variances[DRIFT], dt / interval - 1.0)
