@@ -94,7 +94,7 @@ class Observer:
                 z,
                 np.diag(plant.variances(plant.health, plant.lead)),
                 notes,
-                rows.inputs[0],
+                inputs,
                 subject.workspace,
             )
 
