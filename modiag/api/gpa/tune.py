@@ -91,6 +91,7 @@ def gpa_tune(
         undetermined=seen.open_changes,
         misfit=seen.is_misfit,
         rows=rows.usable,
+        _goal=goal,
         relative_errors={
             sensor.name: {when: shares[:, k] for when, shares in relative.items()}
             for k, sensor in enumerate(names.sensors)

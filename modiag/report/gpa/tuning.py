@@ -49,6 +49,7 @@ class Tuning(Result):
     misfit: bool
     rows: list[int]
     relative_errors: dict[str, dict[str, Floats]]
+    _goal: float = 0.0
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         rows = [[name, *astuple(entry)] for name, entry in self.parameters.items()]
@@ -95,7 +96,7 @@ class Tuning(Result):
         before, after = self.errors["before"], self.errors[self.method]
         text = f"By {METHODS[self.method]}, the modelling error goes from {before:.3g} to {after:.3g}."
         findings: list[Finding] = [("good" if after < before else "", text)]
-        if after > max(2 * self.errors["least-squares"], 1e-12):
+        if after > max(2 * self.errors["least-squares"], self._goal, 1e-12):
             findings.append(
                 ("warn", "Plain least squares fits better: --method least-squares keeps its values.")
             )
