@@ -9,6 +9,7 @@ For a call, each side starts from its own form of the incidence matrix, and the 
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -17,7 +18,6 @@ from pathlib import Path
 
 import faultdiagnosistoolbox as toolbox
 import numpy as np
-import psutil
 
 import modiag
 from modiag.analysis.diagnosability import DiagnosisStructure, diagnosis_structure
@@ -75,7 +75,7 @@ def afresh(structure):
 
 def command_time(*arguments):
     def used():
-        return sum(psutil.Process().cpu_times()[2:4]) or time.perf_counter()  # Windows counts no children
+        return time.perf_counter() if os.name == "nt" else sum(os.times()[2:4])  # Windows counts no children
 
     start = used()
     done = subprocess.run([sys.executable, "-m", "modiag", *arguments], check=True, capture_output=True)
