@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from modiag.analysis.matching import Pattern, pattern_of
 from modiag.model.dae import Equation, Variable
 from modiag.model.expression import Expr
-from modiag.model.traversal import solvable_symbols, symbols
+from modiag.model.traversal import solvable_symbols
 
 # The highest derivative of each unknown in one equation, by column.
 Orders = dict[int, int]
@@ -40,7 +40,7 @@ class Incidence:
 
     @cached_property
     def symbols(self) -> list[list[Expr]]:
-        return [symbols(equation.residual) for equation in self.equations]
+        return [equation.symbols for equation in self.equations]
 
     @cached_property
     def rows(self) -> list[Orders]:

@@ -13,6 +13,7 @@ from modiag.model import expression as ex
 from modiag.model.dae import Equation, Model, StateSelect, Variable
 from modiag.model.derivative import time_derivative
 from modiag.model.expression import Expr
+from modiag.model.garbage import uncollected
 from modiag.model.source import Origin
 from modiag.model.traversal import Substitution, symbols
 
@@ -60,6 +61,7 @@ def structural_index(incidence: Incidence) -> int:
     return offsets(incidence, incidence.highest_orders, "the model is not balanced").index
 
 
+@uncollected()
 def reduce_index(
     model: Model, held: Mapping[Expr, float], wanted: Sequence[Expr] = (), *, prefer: bool = True
 ) -> ReducedModel:

@@ -39,7 +39,7 @@ def sort_equations(equations: Sequence[Equation], unknowns: Sequence[Expr]) -> l
             cause, "Look for redundant equations, and for parameters that are zero.", equation.origin.place
         )
     found = [
-        symbols(r, e.blended) if e.blended else symbols(r) for r, e in zip(residuals, equations, strict=True)
+        symbols(r, e.blended) if e.blended else e.symbols for r, e in zip(residuals, equations, strict=True)
     ]
     blocks = []
     for rows in triangularize([[row_of[column[s]] for s in row if s in column] for row in found]):

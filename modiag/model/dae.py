@@ -10,6 +10,7 @@ from modiag.errors import Place
 from modiag.model import expression as ex
 from modiag.model.expression import Expr, Obstacle
 from modiag.model.source import Origin
+from modiag.model.traversal import symbols
 
 
 class Role(enum.Enum):
@@ -62,6 +63,16 @@ class Equation:
     origin: Origin
     note: str = ""  # what sets it apart from the text at its origin
     blended: Expr | None = None
+    _symbols: list[Expr] | None = field(default=None, init=False, compare=False, repr=False)
+
+    @property
+    def symbols(self) -> list[Expr]:
+        """Those of the residual. Every analysis asks, so they are kept."""
+        found = self._symbols
+        if found is None:
+            found = symbols(self.residual)
+            object.__setattr__(self, "_symbols", found)
+        return found
 
     @property
     def residual(self) -> Expr:
@@ -72,8 +83,10 @@ class Equation:
         return f"{self.origin.text} ({self.note})" if self.note else self.origin.text
 
     def mapped(self, change: Callable[[Expr], Expr]) -> Equation:
-        blended = self.blended and change(self.blended)
-        return Equation(change(self.lhs), change(self.rhs), self.origin, self.note, blended)
+        lhs, rhs, blended = change(self.lhs), change(self.rhs), self.blended and change(self.blended)
+        if lhs is self.lhs and rhs is self.rhs and blended is self.blended:
+            return self
+        return Equation(lhs, rhs, self.origin, self.note, blended)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from modiag.model.derivative import directional
 from modiag.model.evaluation import evaluate
 from modiag.model.expression import ONE, ZERO, Expr, apply, constant
 from modiag.model.loop import Loop
-from modiag.model.traversal import find_obstacle, postorder, substitute, symbols
+from modiag.model.traversal import find_obstacle, postorder, substitute
 
 _INLINED_NODES = 40
 
@@ -86,6 +86,21 @@ def _iterates(nodes: Sequence[Expr]) -> bool:
     return any(n.op == "call" and isinstance(n.data, Loop) and any(n.data.smooth) for n in nodes)
 
 
+def _dependencies(roots: Sequence[Expr]) -> dict[Expr, int]:
+    """For each node, a bit for each symbol in it; the lowest bit says that it has no value."""
+    marks: dict[Expr, int] = {}
+    count = 0
+    for expr in postorder(roots):
+        mark = int(expr.op == "opaque" or (expr.op == "call" and expr.data.obstacle is not None))
+        if expr.op == "symbol":
+            count += 1
+            mark = 1 << count
+        for arg in expr.args:
+            mark |= marks[arg]
+        marks[expr] = mark
+    return marks
+
+
 class Definition:
     """Results in terms of parameters, ready to be applied to arguments.
 
@@ -95,19 +110,21 @@ class Definition:
 
     def __init__(self, name: str, parameters: Sequence[Expr], results: Sequence[Expr]) -> None:
         self._parameters = tuple(parameters)
-        groups: dict[tuple[frozenset[Expr], bool], list[Expr]] = {}
+        groups: dict[int, list[Expr]] = {}
+        marks = _dependencies(results)
         for value in dict.fromkeys(results):
             if value.args:
-                key = (frozenset(symbols(value)), find_obstacle(value) is None)
-                groups.setdefault(key, []).append(value)
+                groups.setdefault(marks[value], []).append(value)
         calls: dict[Expr, Expr] = {}
-        for (needed, _), members in groups.items():
+        for members in groups.values():
             nodes = postorder(members)
             size = sum(1 for expr in nodes if expr.args)
             has_text = any(expr.op == "text" for expr in nodes)
             if not has_text and (_iterates(nodes) or size > _INLINED_NODES + 10 * (len(members) - 1)):
-                own = [parameter for parameter in parameters if parameter in needed]
-                used = list(dict.fromkeys([*own, *symbols(*members)]))
+                needed = dict.fromkeys(expr for expr in nodes if expr.op == "symbol")
+                used = list(
+                    dict.fromkeys([*(parameter for parameter in parameters if parameter in needed), *needed])
+                )
                 calls.update(zip(members, Function(name, used, members)(used), strict=True))
         self.results = [calls.get(value, value) for value in results]
 

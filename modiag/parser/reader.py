@@ -13,6 +13,7 @@ from lark import Lark, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
 from modiag.errors import ModiagError
 from modiag.files import cache_folder
+from modiag.model.garbage import uncollected
 from modiag.model.source import Source
 from modiag.parser import syntax
 from modiag.parser.tree_builder import MisplacedError, TreeBuilder
@@ -53,6 +54,7 @@ def parse_expression(source: Source) -> syntax.Node:
     return node
 
 
+@uncollected()
 def parse(source: Source) -> list[syntax.Class]:
     """The classes in a file. Text after the last `end`, such as Dymola's statistics, is ignored."""
     if _TRANSLATED in source.text[:500]:

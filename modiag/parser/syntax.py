@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -250,16 +251,27 @@ class Class:
 
 def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[object]:
     """Every node and item below `root`, apart from calls of the functions in `skip_calls`."""
-    stack = [root]
+    stack: list[Any] = [root]
     while stack:
         part = stack.pop()
-        if isinstance(part, list | tuple):
-            stack.extend(reversed(part))
-        elif isinstance(part, dict):
-            stack.extend(reversed(part.values()))
-        elif dataclasses.is_dataclass(part) and not (isinstance(part, Call) and part.function in skip_calls):
+        kind = type(part)
+        if kind is list or kind is tuple:
+            stack += part[::-1]
+        elif kind is dict:
+            stack += reversed(part.values())
+        elif (fields := _branches(kind)) is not None and not (kind is Call and part.function in skip_calls):
             yield part
-            stack.extend(getattr(part, name) for name in reversed(part.__dataclass_fields__))
+            for name in fields:
+                stack.append(getattr(part, name))
+
+
+@functools.cache
+def _branches(kind: type) -> list[str] | None:
+    """The fields that may hold nodes, last first; None for what is no node."""
+    if not dataclasses.is_dataclass(kind):
+        return None
+    plain = ("int", "str", "bool", "float | str", "frozenset[str]", "tuple[str, ...]")
+    return [own.name for own in reversed(dataclasses.fields(kind)) if own.type not in plain]
 
 
 def rename(root: T, change: Callable[[Name], Node]) -> T:

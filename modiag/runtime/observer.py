@@ -18,7 +18,8 @@ _NO_VALUE = "the model has no solution at this state and these inputs"
 
 
 def _vector(values: ArrayLike | None, names: Sequence[str], what: str) -> Floats:
-    vector = np.array(() if values is None else values, dtype=np.float64).reshape(-1)
+    vector = np.array(() if values is None else values, np.float64)
+    vector = vector if vector.ndim == 1 else vector.reshape(-1)
     if len(vector) != len(names):
         raise ValueError(f"{what} needs {len(names)} values, for {list(names)}, and has {len(vector)}")
     return vector
@@ -113,7 +114,8 @@ class ConstantGainFilter:
         if not 0 <= dt < math.inf:
             raise ValueError(f"dt must be a time of zero or more, not {dt}")
         present = np.isfinite(residual)
-        gain = self._gains.get((dt, present.tobytes()))
+        mask = present.tobytes()
+        gain = self._gains.get((dt, mask))
         if gain is None:
             gain = self._gain(dt, present)
         x, predicted = _vector(self.x, model.states, "x"), np.empty(len(residual))
@@ -129,7 +131,7 @@ class ConstantGainFilter:
         if status != FINE:
             model.warn(status)
         residual -= predicted
-        self._correction = gain.dot(np.where(present, residual, 0.0))
+        self._correction = gain.dot(np.where(present, residual, 0.0) if 0 in mask else residual)
         self.x, self.t = x + self._correction, self.t + dt
         return residual
 

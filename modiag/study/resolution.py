@@ -14,6 +14,7 @@ from modiag.model import expression as ex
 from modiag.model.dae import Model, Role, Variable
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
+from modiag.model.garbage import uncollected
 from modiag.model.problem import Fault, Health, Input, Problem, Sensor
 from modiag.model.source import Source
 from modiag.model.traversal import symbols
@@ -31,6 +32,7 @@ _FOLDED = (
 )
 
 
+@uncollected()
 def resolve(target: Target, symbolic: Collection[str] = ()) -> Problem:
     """The parameters in `symbolic` keep their names, as do those that the study gives a part."""
     return _Resolver(target, symbolic).problem()

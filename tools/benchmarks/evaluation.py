@@ -72,7 +72,7 @@ def main(folder: Path) -> None:
     compiled, plain = (imported(folder / "engine.py", numba=numba) for numba in (True, False))
     function, point = in_casadi(dynamics_of(problem_of(plant)))
     ours = np.concatenate([plain.f(0, plain.X0), plain.h(0, plain.X0)])
-    np.testing.assert_allclose(np.ravel(function(point)), ours, rtol=1e-9, atol=1e-3)
+    np.testing.assert_allclose(function(point).full().ravel(), ours, rtol=1e-9, atol=1e-3)
     buffer, run_peer = function.map(CALLS).buffer()
     points, results = np.tile(point, CALLS), np.empty(CALLS * len(ours))
     buffer.set_arg(0, memoryview(points))

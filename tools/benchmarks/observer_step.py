@@ -2,7 +2,7 @@
 
 python -m tools.benchmarks.observer_step
 
-The peer gets our compiled `f` and `h`, SciPy's LSODA and Jacobians by differences.
+The peer gets our compiled `f` and `h`, SciPy's BDF method and Jacobians by differences.
 """
 
 import subprocess
@@ -42,7 +42,7 @@ class PeerFilter(ExtendedKalmanFilter):
     def predict_x(self, u):
         m = self.module
         self.F = expm(DT * slopes(lambda x: m.f(0, x, u), self.x, m.SCALE))
-        self.x = solve_ivp(m.f, (0, DT), self.x, "LSODA", args=(u,), rtol=1e-5, atol=1e-5 * m.SCALE).y[:, -1]
+        self.x = solve_ivp(m.f, (0, DT), self.x, "BDF", args=(u,), rtol=1e-5, atol=1e-5 * m.SCALE).y[:, -1]
 
     def step(self, u, y):
         def sensors(x):
@@ -84,7 +84,7 @@ def main(folder: Path) -> None:
     print(f"A step within Observer.run: {in_run:.2f} µs; Observer.step from Python: {alone:.1f} µs")
     print(f"FilterPy: {theirs:.0f} µs, {theirs / in_run:.0f} and {theirs / alone:.0f} times as long")
     print(
-        f"Its {count:.2f} evaluations take {evaluations:.2f} µs; the step takes {in_run / evaluations:.2f} times that"
+        f"Its {count:.2f} evaluations: {evaluations:.2f} µs; the step is {in_run / evaluations:.2f} times that"
     )
 
 

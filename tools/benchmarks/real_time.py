@@ -46,9 +46,7 @@ def main() -> None:
     exact = solve_ivp(rates, (0, 100 * DT), dynamics.x0, "Radau", rtol=1e-9, atol=1e-9 * dynamics.scale).y[
         :, -1
     ]
-    print(
-        f"Largest error 2 s after a load step: {abs((run(inputs[:1], 100) - exact) / dynamics.scale).max():.1e}"
-    )
+    print(f"Error 2 s after a load step: {abs((run(inputs[:1], 100) - exact) / dynamics.scale).max():.1e}")
 
 
 if __name__ == "__main__":

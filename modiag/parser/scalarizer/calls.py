@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from modiag.errors import ModiagError, suggest
 from modiag.model import expression as ex
 from modiag.model.dae import Reset
@@ -53,14 +55,26 @@ class Calls:
 
     def closure(self, name: str, arguments: s.Arguments, evaluator: Evaluator) -> Value:
         definition = self._context.library.find(name)
+        if definition is None:  # it matters only once it is called, and till then what it depends on
+            return Record({str(k): x for k, x in enumerate(self._mentioned(arguments, evaluator))}, name)
         bound = {key: evaluator(argument) for key, argument in arguments.named.items()}
-        if definition is None:  # it matters only once it is called
-            return Record(bound | {str(k): evaluator(x) for k, x in enumerate(arguments.positional)}, name)
         # Classic output drops the names; what it binds are the last inputs.
         inputs = [local_name(member) for member in self._functions.inputs(definition)]
         values = [evaluator(argument) for argument in arguments.positional]
         bound |= dict(zip(reversed(inputs), reversed(values), strict=False))
         return Record(self._functions.bind(definition, [], bound), name)
+
+    def _mentioned(self, arguments: s.Arguments, evaluator: Evaluator) -> Iterator[Value]:
+        """The arguments' values. A call that the file lacks stands for its own arguments."""
+        for node in (*arguments.positional, *arguments.named.values()):
+            if (
+                isinstance(node, s.Call)
+                and "." in node.function
+                and not self._context.library.find(node.function)
+            ):
+                yield from self._mentioned(node.arguments, evaluator)
+            else:
+                yield evaluator(node)
 
     def _call_closure(self, closure: Record, arguments: s.Arguments, evaluator: Evaluator) -> list[Value]:
         definition = self._context.library.find(closure.function)

@@ -198,6 +198,8 @@ class Functions:
         )
         obstacle = replace(obstacle, place=error.place or obstacle.place)
         count = len(v.leaves(outputs))
+        if count > 1:  # one shared node, so that the graph does not grow with outputs times inputs
+            parameters = [ex.opaque(replace(obstacle, part=count), parameters)]
         result = v.with_leaves(
             outputs, [ex.opaque(replace(obstacle, part=k), parameters) for k in range(count)]
         )
