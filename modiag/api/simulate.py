@@ -63,6 +63,7 @@ def simulate(
     values = trajectory(
         problem, list(wanted.values()), start, times, signals, tolerance=tolerance, progress=progress
     )
+    _warn_of_bounds(problem, list(wanted), times, values)
     if output is not None:
         protect = (*target_of(plant).paths, *files)
         write_numbers(Path(output), ["time", *wanted], np.column_stack([times, values]), protect=protect)
@@ -88,6 +89,19 @@ def _wanted(problem: Problem, names: Sequence[str]) -> dict[str, Expr]:
             raise ModiagError(f"the model has no variable {name}", remedy, problem.model.origin.place)
         wanted |= {other: known[other] for other in found}
     return wanted
+
+
+def _warn_of_bounds(problem: Problem, names: Sequence[str], times: Floats, values: Floats) -> None:
+    beyond = []
+    for name, column in zip(names, values.T, strict=True):
+        variable = problem.model.variables.get(name)
+        if variable and (variable.minimum, variable.maximum) != (None, None):
+            excess = abs(column - column.clip(variable.minimum, variable.maximum))
+            outside = excess > 1e-5 * max(variable.nominal or 1.0, abs(column).max())
+            if outside.any():
+                beyond.append(f"{name} (from time {times[outside.argmax()]:g})")
+    if beyond:
+        warnings.warn(ModiagWarning(f"outside `min` or `max`: {listing(beyond, 4)}"), stacklevel=3)
 
 
 def _grid(start: float, stop: float, interval: float, width: int) -> Floats:

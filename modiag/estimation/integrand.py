@@ -17,11 +17,13 @@ from modiag.estimation.dynamics import Dynamics
 from modiag.estimation.jacobian import GroupedDifferences
 from modiag.estimation.linearization import Linearizer
 from modiag.estimation.signals import Signals
+from modiag.estimation.singularity import shaken
 from modiag.model import expression as ex
 from modiag.runtime.basics import FAILED, Floats
 
 Moves = tuple[NDArray[np.intp], Floats]
 _NO_OUTPUTS = np.empty(0)
+_TINY = 1e-3  # of `floor`
 
 
 class Sight(NamedTuple):
@@ -61,6 +63,7 @@ class Integrand:
         ]
         self._since, self._last = dynamics.t0, math.inf
         self._u, self._slopes = dynamics.u0.copy(), np.zeros(len(dynamics.u0))
+        self._where_tiny = dynamics.t0, dynamics.x0, dynamics.u0, dynamics.p0
         self._refuse_impulses()
 
     def _refuse_impulses(self) -> None:
@@ -122,6 +125,26 @@ class Integrand:
         except ModiagError as error:
             self.trouble = error
             return np.full(len(x), math.nan)
+
+    def note(self, t: float, x: Floats) -> None:
+        """Keep the states' peaks, and the last point at which a tiny one grew."""
+        grown = abs(x) > self.peak
+        if grown.any():
+            self.peak = np.maximum(self.peak, abs(x))
+            if (self.peak[grown] < _TINY * self.floor[grown]).any():
+                self._where_tiny = self.point(t, x)
+
+    def tiny_states(self) -> list[int]:
+        """The states that have stayed far below the absolute tolerance, unless they are rounding noise."""
+        tiny = np.flatnonzero((self.peak > 0) & (self.peak < _TINY * self.floor))
+        if not len(tiny):
+            return []
+        t, x, u, p = self._where_tiny
+        try:
+            rates, again = (self._rates(t, moved, u, p)[0][tiny] for moved in (x, shaken(x)))
+        except ModiagError:
+            return []
+        return tiny.tolist() if rates.any() and (abs(again - rates) <= 1e-6 * abs(rates)).all() else []
 
     def sharpen(self) -> None:
         """Use exact slopes from now on: they take longer to set up, but a very stiff model needs them."""

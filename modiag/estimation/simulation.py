@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import Radau
 
 from modiag.codegen.switches import Switches
-from modiag.errors import ModiagError, ModiagWarning
+from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.estimation.dynamics import Dynamics, initialized
 from modiag.estimation.initialization import report
 from modiag.estimation.integrand import Integrand, Sight
@@ -50,7 +50,22 @@ def trajectory(
     for obstacle in problem.model.terminations[:1]:
         warnings.warn(ModiagWarning(f"{obstacle.place}: `terminate` is not heeded"), stacklevel=2)
     with np.errstate(all="ignore"):
-        return _Run(dynamics, signals, times, tolerance, progress).rows()
+        run = _Run(dynamics, signals, times, tolerance, progress)
+        rows = run.rows()
+        tiny = run.model.tiny_states() if run.model.dynamics is dynamics else []
+        if not tiny:
+            return rows
+        dynamics.restart_iterations()
+        again = _Run(dynamics, signals, times, tolerance, progress, most_steps=10 * run.steps + 50_000)
+        again.model.floor[tiny] = 1e-2 * run.model.peak[tiny]
+        try:
+            return again.rows()
+        except ModiagError:
+            names = listing(dynamics.state_names[k] for k in tiny)
+            warnings.warn(
+                ModiagWarning(f"{names} stay too small to be accurate; give them `nominal`"), stacklevel=2
+            )
+            return rows
 
 
 class _Run:
@@ -61,16 +76,18 @@ class _Run:
         times: Floats,
         tolerance: float,
         progress: Callable[[float], None] | None,
+        most_steps: float = math.inf,
     ) -> None:
+        self._most_steps = most_steps
         self._signals, self._times, self._tolerance, self._progress = signals, times, tolerance, progress
-        self._model = Integrand(dynamics, signals)
-        self._integrands = {dynamics: self._model}
+        self.model = Integrand(dynamics, signals)
+        self._integrands = {dynamics: self.model}
         self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
         self._start, self._stop = dynamics.t0, float(times[-1])
         self._t, self._x = dynamics.t0, dynamics.x0
         self._longest = (self._stop - self._start) / _FEWEST_STEPS
         self._table = np.empty((len(times), len(dynamics.ode.outputs)))
-        self._written, self._steps, self._milestones = 0, 0, [self._t]
+        self._written, self.steps, self._milestones = 0, 0, [self._t]
         self._most_strain = 2.5
         self._warned: set[float] = set()
         self._step: float | None = None
@@ -79,9 +96,9 @@ class _Run:
         self._pulse = -math.inf  # a time that the next step must end at
 
     def rows(self) -> Floats:
-        dynamics = self._model.dynamics
+        dynamics = self.model.dynamics
         if len(self._x):
-            driven = {k for k, _, _ in self._model.driven}
+            driven = {k for k, _, _ in self.model.driven}
             held = [*dynamics.ode.inputs, *dynamics.ode.parameters]
             fixed = {s: dynamics.values[s] for k, s in enumerate(held) if k not in driven}
             switches, switch = Switches(dynamics.ode, fixed, dynamics.workshop), self._t
@@ -91,13 +108,13 @@ class _Run:
                 pulse = self._pulse if self._pulse > self._t else math.inf
                 self._integrate(min(switch, pulse, self._signals.corner_after(self._t)))
         for t in self._times[self._written :].tolist():
-            self._model.enter(t, math.inf)
+            self.model.enter(t, math.inf)
             self._write(math.nextafter(t, math.inf), lambda t: self._x)
         return self._table
 
     def _integrate(self, switch: float) -> None:
         """Go on to the next switch, or until the integrator must start anew."""
-        model, end = self._model, min(switch, self._stop)
+        model, end = self.model, min(switch, self._stop)
         model.enter(self._t, switch)
         if end - self._t <= 1e-13 * max(abs(end), self._longest):
             self._write(end, lambda t: self._x)
@@ -120,14 +137,14 @@ class _Run:
             self._write(solver.t, states)
             model.accept(moved)
             self._t, self._x, before = float(solver.t), solver.y, after
-            model.peak = np.maximum(model.peak, abs(self._x))
+            model.note(self._t, self._x)
             solver.atol = self._slack()
             self._heed(after.checks, self._t)
             if self._strained(after.strains) and self._reselect():
                 return
 
     def _solver(self, end: float) -> Any:
-        model, kept = self._model, [] if self._jacobian is None else [self._jacobian]
+        model, kept = self.model, [] if self._jacobian is None else [self._jacobian]
 
         def jacobian(t: float, x: Floats) -> Any:
             self._jacobian = kept.pop() if kept else model.jacobian(t, x)
@@ -144,10 +161,10 @@ class _Run:
 
     def _slack(self) -> Any:
         """The absolute tolerance follows the largest value that each state has had."""
-        return self._tolerance * np.maximum(self._model.peak, self._model.floor)
+        return self._tolerance * np.maximum(self.model.peak, self.model.floor)
 
     def _advance(self, solver: Any) -> None:
-        model = self._model
+        model = self.model
         model.trouble = None
         try:
             solver.step()
@@ -155,8 +172,8 @@ class _Run:
         except (ValueError, RuntimeError):  # SciPy met a NaN or a singular matrix: start again, with care
             self._step, self._jacobian = solver.h_abs / 100, None
             solver.status = "failed" if self._step < 1e-15 * self._longest else solver.status
-        self._steps += 1
-        stalled = self._steps % _WATCHED_STEPS == 0 and self._review_pace()
+        self.steps += 1
+        stalled = self.steps % _WATCHED_STEPS == 0 and self._review_pace()
         if stalled or (solver.status == "failed" and not self._leap(solver.t_bound)):
             speeds = np.nan_to_num(abs(model.rates(self._t, self._x)) / self._slack())
             state = model.dynamics.ode.states[int(np.argmax(speeds))]
@@ -176,11 +193,11 @@ class _Run:
         """Compile the model if the rest of the run repays that, and say whether the run has stalled."""
         self._milestones.append(self._t)
         stride = self._t - self._milestones[-2]
-        if stride < 1e4 * _WATCHED_STEPS * math.ulp(self._t):
+        if self.steps > self._most_steps or stride < 1e4 * _WATCHED_STEPS * math.ulp(self._t):
             return True
         if stride > _LEAST_PROGRESS * (self._stop - self._start):
             if (self._stop - self._t) / stride * _WATCHED_STEPS > _STEPS_WORTH_COMPILING:
-                self._model.compile()
+                self.model.compile()
             return False
         lately = self._milestones[-1 - _PATIENCE :]
         return len(lately) > _PATIENCE and self._t - lately[0] < _LEAST_PROGRESS * (self._stop - self._start)
@@ -188,9 +205,9 @@ class _Run:
     def _leap(self, end: float) -> bool:
         """Cross a jump in the rates that is too sharp for the clock's last digit, if that moves little."""
         t = min(self._t + 100 * math.ulp(self._t), end)
-        change = (t - self._t) * self._model.rates(self._t, self._x)
-        error = (t - self._t) * self._model.rates(t, self._x + change) - change
-        if not (abs(change) + abs(error) <= 1e-6 * self._model.peak + 1e-3 * self._model.floor).all():
+        change = (t - self._t) * self.model.rates(self._t, self._x)
+        error = (t - self._t) * self.model.rates(t, self._x + change) - change
+        if not (abs(change) + abs(error) <= 1e-6 * self.model.peak + 1e-3 * self.model.floor).all():
             return False
         self._write(t, lambda _: self._x)
         self._step, self._t, self._x = t - self._t, t, self._x + change
@@ -205,7 +222,7 @@ class _Run:
         low, high = self._t, end
         while high - low > 1e-7 * self._longest and low < (middle := (low + high) / 2) < high:
             try:
-                inside = self._model.watch(middle, states(middle))
+                inside = self.model.watch(middle, states(middle))
             except ModiagError:
                 break
             if np.array_equal(inside.conditions, before.conditions):
@@ -226,11 +243,11 @@ class _Run:
         for code in codes.tolist():
             if code and code not in self._warned:
                 self._warned.add(code)
-                report(self._model.dynamics.ode.messages, code, f"at time {t:g}")
+                report(self.model.dynamics.ode.messages, code, f"at time {t:g}")
 
     def _write(self, before: float, states: Callable[[float], Floats]) -> None:
         while self._written < len(self._times) and (t := float(self._times[self._written])) < before:
-            codes, self._table[self._written] = self._model.row(t, states(t))
+            codes, self._table[self._written] = self.model.row(t, states(t))
             self._heed(codes, t)
             self._written += 1
 
@@ -242,14 +259,14 @@ class _Run:
 
     def _reselect(self) -> bool:
         """Change to better states, if there are any."""
-        old = self._model.dynamics
-        values = old.values_at(*self._model.point(self._t, self._x))
+        old = self.model.dynamics
+        values = old.values_at(*self.model.point(self._t, self._x))
         new = old.reselected(values, self._spaces)
         if new is old or not all(state in values for state in new.ode.states):
             return False
         if new not in self._integrands:
             self._integrands[new] = Integrand(new, self._signals)
-        self._model, self._x = self._integrands[new], np.array([values[state] for state in new.ode.states])
-        self._model.accept()
+        self.model, self._x = self._integrands[new], np.array([values[state] for state in new.ode.states])
+        self.model.accept()
         self._jacobian, self._most_strain = None, 2.5
         return True

@@ -76,6 +76,16 @@ def test_a_branch_not_taken_is_not_evaluated(simulated):
     assert result["y"] == pytest.approx([0, 0, 0, np.log(2)])
 
 
+def test_a_tiny_state_without_a_nominal_value_is_accurate(simulated):
+    result = simulated("Real q(start = 0, fixed = true); equation der(q) = 1e-11 * cos(1000 * time);")
+    assert 1e14 * result["q"] == pytest.approx(np.sin(1000 * result.time), abs=1e-4)
+
+
+def test_leaving_the_declared_range_warns(simulated):
+    with pytest.warns(modiag.ModiagWarning, match=r"level \(from time 0.502"):
+        simulated("Real level(min = 0) = 1 - 2 * time;")
+
+
 def test_an_implicit_equation(simulated):
     result = simulated("Real w(start = 1); equation w * exp(w) = 1 + 10 * time;")
     assert result["w"] == pytest.approx(lambertw(1 + 10 * result.time).real, rel=1e-9)

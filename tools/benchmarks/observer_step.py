@@ -83,9 +83,7 @@ def main(folder: Path) -> None:
     in_run, alone, theirs, evaluations = 1e6 * np.array(times) / [ROWS, 2000, PEER_ROWS, ROWS]
     print(f"A step within Observer.run: {in_run:.2f} µs; Observer.step from Python: {alone:.1f} µs")
     print(f"FilterPy: {theirs:.0f} µs, {theirs / in_run:.0f} and {theirs / alone:.0f} times as long")
-    print(
-        f"Its {count:.2f} evaluations: {evaluations:.2f} µs; the step is {in_run / evaluations:.2f} times that"
-    )
+    print(f"{count:.2f} evaluations: {evaluations:.2f} µs; the step is {in_run / evaluations:.2f} times that")
 
 
 if __name__ == "__main__":
