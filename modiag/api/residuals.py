@@ -30,8 +30,10 @@ from modiag.estimation.residual_selection import (
     sizes_that_matter,
 )
 from modiag.files import writing
+from modiag.model.problem import Problem
 from modiag.report.analysis import Quote
 from modiag.report.residuals import MsoSet, MtesSet, ResidualDesign, SelectedTest
+from modiag.study.target import Target
 
 _LISTED_ENTRIES = 1_000_000  # equations and faults in the sets that a result lists, for each kind
 
@@ -54,10 +56,7 @@ def residuals(
     problem, target = problem_of(plant), target_of(plant)
     structure = diagnosis_structure(problem)
     survey, names, design = Survey(structure), list(structure.faults), target.study.design
-    for name in design.fault_sizes:
-        if name not in names:
-            remedy = suggest(name, names, f"The faults are {listing(names)}.")
-            raise ModiagError(f"{name} is no fault", remedy, target.place("design", "fault_sizes", name))
+    _check_sizes(target, problem, names)
     with ExitStack() as stack:
         file = stack.enter_context(writing(Path(sets), protect=target.paths)) if sets is not None else None
         census = _Census(survey, file, lambda count: tell(0.25 * count / limit))
@@ -122,6 +121,20 @@ def residuals(
         mso_sets=census.mso_sets,
         mtes_sets=census.mtes_sets,
     )
+
+
+def _check_sizes(target: Target, problem: Problem, faults: Sequence[str]) -> None:
+    components = {fault.name for fault in problem.faults if fault.symbol is None}
+    for name in target.study.design.fault_sizes:
+        with target.blaming("design", "fault_sizes", name):
+            if name not in faults:
+                raise ModiagError(
+                    f"{name} is no fault", suggest(name, faults, f"The faults are {listing(faults)}.")
+                )
+            if name in components:
+                raise ModiagError(
+                    f"{name} is a component, whose fault has no size", "Describe it by a parameter."
+                )
 
 
 class _Census:

@@ -39,3 +39,4 @@ def command(
     show(result, as_json)
     if not as_json:
         print(f"Report: {output / 'index.html'}")
+    raise typer.Exit(1 if any(unit["status"] == "failed" for unit in result.units) else 0)

@@ -15,6 +15,8 @@ from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import OUTSIDE
 
 _MOST_REFINEMENTS = 4
+_NARROWING = 0.02
+_CLEAR_GAIN = 5.0
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,25 @@ class Window:
                 break
             hypothesis = replace(hypothesis, jump=hypothesis.jump + change * plant.scale)
         assert best is not None
-        return best
+        return self._narrowed(best, weights)
+
+    def _narrowed(self, trial: Trial, weights: Floats) -> Trial:
+        """Far from its operating point a fast gain may lead astray: try the final health and a slow gain."""
+        plant, wide = self.plant, trial.hypothesis
+        if wide.jump is None or wide.variances is None or not wide.variances[plant.health].any():
+            return trial
+        moved = plant.health[wide.variances[plant.health] > 0]
+        jump, variances = wide.jump.copy(), wide.variances.copy()
+        variances[moved] *= _NARROWING**2
+        narrow = replace(wide, prior=wide.prior + (np.log(_NARROWING) - 1) * len(moved), variances=variances)
+        if wide.kind == "settling":  # the first belief is wide too
+            narrow = replace(narrow, closed=tuple(moved.tolist()))
+        start = trial.before.closed(list(narrow.closed)).z
+        jump[moved] = trial.after.z[moved] - start[moved]
+        narrow = replace(narrow, jump=jump)
+        after, trace = self.bank.observer.run(narrow.applied(trial.before), self.rows[wide.onset :], weights)
+        found = Trial(narrow, self._score(narrow, trace), self.misfit(trace), trial.before, after)
+        return found if found.score > trial.score + _CLEAR_GAIN else trial
 
     def _score(self, hypothesis: Hypothesis, trace: Trace) -> float:
         gains = self._costs[hypothesis.onset :] - self._cost(trace)

@@ -155,4 +155,7 @@ class ResidualDesign:
         yield row(
             "Sizes", ", ".join(f"{name} {size:.3g}" for name, size in self.fault_sizes.items()) or "none"
         )
+        held = dict.fromkeys(fault for test in self.tests if test.generator for fault in test.faults)
+        if unsized := [name for name in held if not any(name in test.smallest_faults for test in self.tests)]:
+            yield row("No size", f"{listing(unsized, 40)} (components: they count by structure alone)")
         yield from isolability_lines(self.faults_at_those_sizes)
