@@ -1,4 +1,4 @@
-"""A real browser without a network. Use it with `from tests.browser import open_page  # noqa: F401`."""
+"""A real browser without a network."""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""A real Dask scheduler with two worker processes: `from tests.cluster import cluster  # noqa: F401`."""
+"""A real Dask scheduler with two worker processes."""
 
 import os
 import subprocess

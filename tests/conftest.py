@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import pytest
 
 from modiag.cli.main import main
+from tests.browser import open_page  # noqa: F401
+from tests.cluster import cluster  # noqa: F401
 
 
 @pytest.fixture(scope="session", autouse=True)

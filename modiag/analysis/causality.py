@@ -6,7 +6,7 @@ derivatives are columns of their own, joined by differential constraints, which 
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -71,7 +71,7 @@ class CausalStructure:
     def _propagate(self, given: Mask, rows: Mask, starts: list[int], users: list[int]) -> Mask:
         """Solve rows with one unknown left. A chain of states would else need a matching for each."""
         known, usable = given.tolist(), rows.tolist()
-        left = self.pattern.astype(np.int32) @ (~given).astype(np.int32)
+        left: Any = self.pattern.astype(np.int32) @ (~given).astype(np.int32)
         waiting, missing = np.flatnonzero(rows & (left == 1)).tolist(), left.tolist()
         for row in waiting:
             if missing[row] == 1 and (row < self.equations or known[self._rows[row][0]]):

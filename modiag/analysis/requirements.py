@@ -75,6 +75,6 @@ def achieved(faults: Sequence[str], found: Isolability) -> list[Requirement]:
     """All that holds, as requirements."""
     pairs = zip(*found.isolable.nonzero(), strict=True)
     return [
-        *(Requirement(faults[i]) for i in found.detectable.nonzero()[0]),
+        *(Requirement(faults[i]) for i in found.detectable.nonzero()[0].tolist()),
         *(Requirement(faults[i], faults[j]) for i, j in pairs),
     ]

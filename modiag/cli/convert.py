@@ -16,6 +16,5 @@ def command(
 ) -> None:
     """Write the ODE form, and the observer where there are sensors, as a Python module."""
     modiag.convert(plant, output)
-    print(
-        f"Wrote {output}: the ODE form{' and its observer' if plant.sensors else ', with no observer since there are no sensors'}"
-    )
+    observer = " and its observer" if plant.sensors else ", with no observer since there are no sensors"
+    print(f"Wrote {output}: the ODE form{observer}")

@@ -233,10 +233,17 @@ class BlockSolver:
         def fit(z: Floats) -> tuple[Floats, Floats]:
             scale = abs(z) + np.array([nominal_of(symbol, self._variables) for symbol in column])
             weight = 1 / np.where((reach := abs(jacobian(z)) @ scale) > 0, reach, 1.0)
+
+            def weighted_residuals(z: Floats) -> Floats:
+                return np.asarray(weight * residuals(z))
+
+            def weighted_jacobian(z: Floats) -> Floats:
+                return np.asarray(weight[:, None] * jacobian(z))
+
             found = least_squares(
-                lambda z: weight * residuals(z),
+                weighted_residuals,
                 z,
-                lambda z: weight[:, None] * jacobian(z),
+                weighted_jacobian,
                 x_scale=scale,
                 max_nfev=max(8, min(200, 10**9 // size**3)),
                 ftol=1e-14,

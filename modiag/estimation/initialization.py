@@ -120,7 +120,8 @@ class Initialization:
                 [abs(left), abs(right), *(1e-2 * nominal_of(symbol, model.variables) for symbol in held)]
             )
             if abs(left - right) > 1e-5 * size:
-                cause = f"the initial conditions contradict each other: {equation.text} gives {left:g} = {right:g}"
+                clash = f"{equation.text} gives {left:g} = {right:g}"
+                cause = f"the initial conditions contradict each other: {clash}"
                 remedy = "Remove a `fixed = true` or an initial equation."
                 raise ModiagError(cause, remedy, equation.origin.place)
         for check in model.initial_checks:

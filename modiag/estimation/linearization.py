@@ -77,7 +77,7 @@ class Linearizer:
         direct: Floats = matrix[inner:, inner:].toarray()
         if inner and direct.size:
             factors = splu(csc_array(matrix[:inner, :inner]))
-            direct -= matrix[inner:, :inner] @ factors.solve(matrix[:inner, inner:].toarray())
+            direct -= np.asarray(matrix[inner:, :inner] @ factors.solve(matrix[:inner, inner:].toarray()))
         if not np.isfinite(direct).all():
             raise RuntimeError
         return direct

@@ -254,7 +254,7 @@ def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[obj
     stack: list[Any] = [root]
     while stack:
         part = stack.pop()
-        kind = type(part)
+        kind: type = type(part)
         if kind is list or kind is tuple:
             stack += part[::-1]
         elif kind is dict:

@@ -112,7 +112,8 @@ def _sensors(problem: Problem) -> Iterator[str]:
         example = next((variable.name for variable in problem.model.unknowns), "x")
         yield f'# [sensors.NAME]\n# variable = {toml_value(example)}\n# sigma = "1%"'
     for sensor in problem.sensors:
-        yield f'[sensors.{toml_key(sensor.name)}]{_about(_variable_of(problem, sensor.reading))}\nsigma = "1%"'
+        yield f"[sensors.{toml_key(sensor.name)}]{_about(_variable_of(problem, sensor.reading))}"
+        yield 'sigma = "1%"'
 
 
 def _faults(target: Target, problem: Problem) -> Iterator[str]:
@@ -120,10 +121,11 @@ def _faults(target: Target, problem: Problem) -> Iterator[str]:
     zero = [v for v in settable if v.value is not None and v.value.op == "constant" and not v.value.data]
     example = toml_value(next((variable.name for variable in [*zero, *settable]), "a parameter"))
     yield "# A health parameter drifts slowly, and the observer estimates it."
-    yield f"# [health.NAME]\n# variable = {example}\n# drift = 1e-4  # the standard deviation of its change in one sample"
+    yield f"# [health.NAME]\n# variable = {example}"
+    yield "# drift = 1e-4  # the standard deviation of its change in one sample"
     for name in target.study.health:
         yield f"[health.{toml_key(name)}]"
-    yield "\n# A fault is a parameter or input that may leave its value, or a component that may fail in any way."
+    yield "\n# A fault is a parameter or input that may leave its value, or a component that may fail."
     yield "# With no entry under `faults` or `health`, every top-level component is one."
     component = next((fault.name for fault in problem.faults if fault.symbol is None), "a component")
     yield f"# [faults.NAME]\n# variable = {example}\n# [faults.OTHER]\n# component = {toml_value(component)}"

@@ -7,7 +7,6 @@ import scipy.io
 import modiag
 from modiag.analysis.canonical_form import canonical_form
 from tests.analysis import structures as brute
-from tests.browser import open_page  # noqa: F401
 from tests.design.plants import TANKS
 
 ODD = """
@@ -43,7 +42,7 @@ def test_the_picture_is_block_triangular():
             assert height == width + 1 and len(set(structure.classes[form.rows[row : row + height]])) == 1
 
 
-def test_the_page(run, tmp_path, open_page):  # noqa: F811
+def test_the_page(run, tmp_path, open_page):
     done = run("analyze", TANKS, "--json", "--double-faults", "--report", tmp_path / "r.html")
     printed, page = json.loads(done.out), open_page(tmp_path / "r.html")
     assert "leak3, clog2, clog3 cannot be told apart" in page.inner_text(".findings")
@@ -67,7 +66,7 @@ def test_the_page(run, tmp_path, open_page):  # noqa: F811
         )
 
 
-def test_text_stays_text_and_the_exports_can_be_read(run, write, tmp_path, open_page):  # noqa: F811
+def test_text_stays_text_and_the_exports_can_be_read(run, write, tmp_path, open_page):
     files = {"--report": "r.html", "--incidence": "i.mtx", "--graph": "g.graphml"}
     assert (
         run("analyze", write("m.mo", ODD), *(f"{k}={tmp_path / name}" for k, name in files.items())).code == 0
@@ -82,7 +81,7 @@ def test_text_stays_text_and_the_exports_can_be_read(run, write, tmp_path, open_
     assert run("analyze", tmp_path / "m.mo", "--report", tmp_path / "m.mo").code == 2
 
 
-def test_ten_thousand_equations(write, tmp_path, open_page):  # noqa: F811
+def test_ten_thousand_equations(write, tmp_path, open_page):
     names = [f"x{k}" for k in range(10_000)]
     equations = [
         f"der({name}) = {before} - {name};" for before, name in zip(["1", *names], names, strict=False)

@@ -3,8 +3,6 @@ import json
 from dataclasses import replace
 
 import modiag
-from tests.browser import open_page  # noqa: F401
-from tests.cluster import cluster  # noqa: F401
 from tests.design.plants import TANKS, TANKS_MODEL
 
 MODEL = 'model M "{}" input Real u; output Real y; equation der(y) = u - {} * y; end M;'
@@ -15,7 +13,7 @@ def summary(folder):
         return list(csv.DictReader(file))
 
 
-def test_a_folder_with_a_broken_model(run, write, tmp_path, open_page):  # noqa: F811
+def test_a_folder_with_a_broken_model(run, write, tmp_path, open_page):
     write("in/a/m.mo", MODEL.format("=1+1 <script>alert(1)</script>", 1))
     write("in/b/m.mo", MODEL.format("", 2).replace("equation", "Real z = y; equation"))
     write("in/broken.mof", "model B Real x; equation x = <script>; end B;")
@@ -73,7 +71,7 @@ def test_a_model_that_takes_too_long_is_stopped(run, write, tmp_path):
     assert done.code == 1 and summary(tmp_path)[0]["status"] == "timeout"
 
 
-def test_a_cluster_gives_the_same_rows(cluster, tmp_path):  # noqa: F811
+def test_a_cluster_gives_the_same_rows(cluster, tmp_path):
     targets = [TANKS, tmp_path / "absent.mof"]
     local = modiag.batch(targets, tmp_path / "local", jobs=1)
     remote = modiag.batch(targets, tmp_path / "remote", scheduler=cluster.address)

@@ -2,13 +2,12 @@ import numpy as np
 
 import modiag
 from modiag import bundled
-from tests.browser import open_page  # noqa: F401
 from tests.gpa.plants import PUMP, noisy, pump, read_rows, write_rows
 
 MARKUP = "=<img src=x onerror=alert(1)>"
 
 
-def test_every_page_draws_its_plots_and_keeps_names_as_text(open_page, write, tmp_path):  # noqa: F811
+def test_every_page_draws_its_plots_and_keeps_names_as_text(open_page, write, tmp_path):
     write("Pump.mo", PUMP)
     keys = f'''
         model = "Pump.mo"
@@ -37,7 +36,7 @@ def test_every_page_draws_its_plots_and_keeps_names_as_text(open_page, write, tm
         page.close()
 
 
-def test_the_running_line_crosses_the_design_point_of_the_map(open_page, tmp_path):  # noqa: F811
+def test_the_running_line_crosses_the_design_point_of_the_map(open_page, tmp_path):
     study = bundled.studies_folder() / "two_shaft_diagnosis.toml"
     points = modiag.gpa_steady(
         study, sweep={"m_fuel": [1.3, 1.50072]}, variables=["C1.PR"], report=tmp_path / "page.html"

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import modiag
-from tests.browser import open_page  # noqa: F401
 from tests.monitoring.tanks import STUDY, saved, step, study_with, tanks
 
 NASTY = "</script><img src=x onerror=alert(1)>"
@@ -34,7 +33,7 @@ def test_a_missing_column_is_refused_before_anything_is_written(run, tmp_path):
     assert outcome.code == 2 and "h2" in outcome.err and not (tmp_path / "out").exists()
 
 
-def test_the_report_opens_with_the_verdict_and_its_plots_zoom_together(watch, tmp_path, open_page):  # noqa: F811
+def test_the_report_opens_with_the_verdict_and_its_plots_zoom_together(watch, tmp_path, open_page):
     study = study_with(
         tmp_path, "", 'h2.sigma = "0.5%"', f'"{NASTY}" = {{ variable = "h2", sigma = "0.5%" }}'
     )

@@ -8,8 +8,6 @@ import pytest
 import modiag
 from modiag.api.fleet import _jobs
 from modiag.study.study_file import TomlFile
-from tests.browser import open_page  # noqa: F401
-from tests.cluster import cluster  # noqa: F401
 from tests.monitoring.tanks import saved, step, study_with, tanks
 
 ROWS = 1200
@@ -76,7 +74,7 @@ def test_units_are_ranked_go_on_from_their_state_and_a_bad_file_stops_no_other(
     assert page.inner_text("h1") == "Health of bad sensor"
 
 
-def test_a_cluster_gives_the_same_though_a_worker_is_killed(fleet, cluster, tmp_path):  # noqa: F811
+def test_a_cluster_gives_the_same_though_a_worker_is_killed(fleet, cluster, tmp_path):
     path, deliver = fleet
     deliver(0)
     deliver(1)
@@ -96,7 +94,8 @@ def test_a_cluster_gives_the_same_though_a_worker_is_killed(fleet, cluster, tmp_
 def test_units_with_their_own_parameters_share_one_model(write, tmp_path):
     write(
         "m.mof",
-        "model M parameter Real a = 1; parameter Real b = 2 * a; parameter Real k = 0; output Real y = b + k; end M;",
+        "model M parameter Real a = 1; parameter Real b = 2 * a; "
+        "parameter Real k = 0; output Real y = b + k; end M;",
     )
     write("s.toml", 'model = "m.mof"\nsample_time = 1\n[sensors.y]\nsigma = 0.001\n[health.k]')
     saved(tmp_path / "d.csv", {"y": np.full(50, 2.1)})

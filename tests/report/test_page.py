@@ -4,7 +4,6 @@ import pytest
 
 from modiag.report import page as pages
 from modiag.report.page import Cell, Table, plot_text, share_plotly, write_page
-from tests.browser import open_page  # noqa: F401
 
 MARKUP = "</script><script>alert(1)</script><b>%{x} $a$ & <!--"
 TEMPLATE = """{% extends "page.html" %}{% import "parts.html" as parts %}{% block content %}
@@ -23,7 +22,7 @@ def write(monkeypatch):
     return lambda path, plotly: write_page(path, "sample.html", MARKUP, plotly=plotly, **context)
 
 
-def test_a_page_shows_text_as_text_and_sorts(tmp_path, write, open_page):  # noqa: F811
+def test_a_page_shows_text_as_text_and_sorts(tmp_path, write, open_page):
     write(tmp_path / "a.html", True)
     page = open_page(tmp_path / "a.html")
     for place in ("h1", ".findings li", "#t td", ".legendtext"):
@@ -35,7 +34,7 @@ def test_a_page_shows_text_as_text_and_sorts(tmp_path, write, open_page):  # noq
         assert page.locator("#t td:nth-child(2)").all_text_contents() == expected
 
 
-def test_pages_can_share_the_plotting_library(tmp_path, write, open_page):  # noqa: F811
+def test_pages_can_share_the_plotting_library(tmp_path, write, open_page):
     path = tmp_path / "reports" / "a #1.html"
     write(path, share_plotly(tmp_path))
     assert path.stat().st_size < 30_000

@@ -7,7 +7,6 @@ import pytest
 from modiag.errors import ModiagError
 from modiag.workers import cluster as on_dask
 from modiag.workers.jobs import run_jobs
-from tests.cluster import cluster  # noqa: F401
 from tests.workers.jobs import behave, wait_once
 
 
@@ -26,7 +25,7 @@ def test_local_processes():
     check_failures_stay_apart(processes=2)
 
 
-def test_a_cluster_gives_the_same_and_survives_a_killed_worker(cluster, tmp_path):  # noqa: F811
+def test_a_cluster_gives_the_same_and_survives_a_killed_worker(cluster, tmp_path):
     check_failures_stay_apart(scheduler=cluster.address)
     note = tmp_path / "worker"
     arguments = ["", str(note), "", ""]
