@@ -56,14 +56,14 @@ def alternating_graph(pattern: Pattern, column_of: Indices) -> Pattern:
     unmatched = np.flatnonzero(column_of == UNMATCHED)
     tails = np.concatenate([entries.row[kept], np.full(len(unmatched), rows)]).astype(np.int32)
     heads = np.concatenate([targets[kept], unmatched]).astype(np.int32)
-    return csr_array((np.ones(len(tails), np.int8), (tails, heads)), shape=(rows + 1, rows + 1))
+    return csr_array((np.ones(len(tails), np.bool_), (tails, heads)), shape=(rows + 1, rows + 1))
 
 
 def reached_from_unmatched(pattern: Pattern, column_of: Indices) -> Mask:
     """The over-determined rows, given a maximum matching."""
     rows = pattern.shape[0]
     reached = np.zeros(rows + 1, np.bool_)
-    graph = alternating_graph(pattern, column_of)
+    graph = alternating_graph(pattern, column_of).astype(np.float64)
     reached[breadth_first_order(graph, rows, return_predecessors=False)] = True
     return reached[:rows]
 

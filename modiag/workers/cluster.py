@@ -22,7 +22,7 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        raise ModiagError("--scheduler needs Dask", 'Install it: pip install "modiag[dask]"') from None
+        raise ModiagError("--scheduler needs Dask", "Install it: pip install distributed") from None
     remedy = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not address.strip():  # Dask would start a cluster of its own
         raise ModiagError("the scheduler's address is empty", remedy)
