@@ -89,7 +89,8 @@ class Bank:
     def first_checkpoint(self, rows: Rows) -> Checkpoint:
         belief, m = self.observer.first_belief(rows), self.sensor_count
         tests, doubts = np.zeros(len(self.tuning.thresholds)), np.zeros((m + 1, len(self.subject.health)))
-        return Checkpoint(belief, belief, tests, np.ones(m), doubts, np.zeros((0, len(tests) + 1)))
+        start = self.observer.recentred(belief, rows)
+        return Checkpoint(start, belief, tests, np.ones(m), doubts, np.zeros((0, len(tests) + 1)))
 
     def each(self, jobs: list[Callable[[], Any]]) -> list[Any]:
         if self._pool is None or not self.subject.is_compiled:

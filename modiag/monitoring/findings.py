@@ -13,7 +13,7 @@ from modiag.monitoring import fouling, wear
 from modiag.monitoring.blind_spots import blind_spots
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.run import Outcome
-from modiag.monitoring.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE
+from modiag.monitoring.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import OUTLIER, OUTSIDE, RESTARTED
 
@@ -106,15 +106,13 @@ class Findings:
         return events
 
     def _with_frozen(self, events: list[Event]) -> list[Event]:
-        """Where all sensors freeze together, it is the historian that has stalled."""
         clock, names = self.outcome.clock, self.subject.sensors
         flags = np.column_stack([clock[f"flag {name}"].to_numpy() for name in names])
         is_kept, shortest = (clock["flag"] == KEPT).to_numpy(), self.subject.study.monitor.frozen_rows - 2
-        is_stalled = (flags == FROZEN).sum(axis=1) > max(1, len(names) // 2)
         for j, name in enumerate(names):
             rows = np.flatnonzero(is_kept & (flags[:, j] != MISSING))
             for begin, end in _runs(flags[rows, j] == FROZEN):
-                if (~is_stalled[rows[begin:end]]).sum() >= shortest:
+                if end - begin >= shortest:
                     onset, seen = int(rows[max(begin - 1, 0)]), int(rows[begin + shortest - 1])
                     over = int(rows[end]) if end < len(rows) else None
                     frozen = Event(
@@ -154,6 +152,7 @@ class Findings:
             "used": len(self.used),
             "without_inputs": int((clock["flag"] == NO_INPUT).sum()),
             "outside_valid_range": int((clock["flag"] == OUT_OF_RANGE).sum()),
+            "stalled": int((clock["flag"] == STALLED).sum()),
             "outside_model": int((fate == OUTSIDE).sum()),
             "without_readings": int((fate != OUTSIDE).sum()) - len(self.used),
             "spikes": int((fate == OUTLIER).sum()),

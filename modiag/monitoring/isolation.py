@@ -55,10 +55,25 @@ def diagnose(bank: Bank, blocks: Sequence[Block], rows: Rows, alarm: int) -> Dia
         is_same = early.best.hypothesis.names == found.best.hypothesis.names and not early.is_ambiguous
         return early if is_same or not _is_explained(found) else found
     if found.is_ambiguous or (found.best and found.best.hypothesis.shape == "drift"):
-        later = over(LONG)
-        if later.best is None or _is_explained(later):
-            return later
+        for after in (LONG, LONG // 2):
+            if _fits_as_well(later := over(after), found):
+                return later
     return found
+
+
+def _fits_as_well(later: Diagnosis, found: Diagnosis) -> bool:
+    """If not, something else has happened in the added rows, and they say nothing of this alarm."""
+    assert found.best is not None
+    window, onset = later.window, found.best.hypothesis.onset
+    if later.best and not _is_explained(later):
+        return False
+    misfit = later.best.misfit if later.best else window.misfit(window.null[onset:])
+    return misfit < max(found.best.misfit, 1.0) * (1 + _chance(window, onset))
+
+
+def _chance(window: Window, onset: int) -> float:
+    """How far noise alone may take the misfit from 1."""
+    return float(4 * np.sqrt(2 / max(window.null.freedom[onset:].sum(), 1)))
 
 
 def _is_erratic_for_good(trial: Trial) -> bool:
@@ -72,8 +87,7 @@ def _is_explained(found: Diagnosis) -> bool:
     if hypothesis.kind == "unexplained":
         return hypothesis.until is not None and hypothesis.until < window.alarm + SHORT
     usual = max(window.misfit(window.null[: hypothesis.onset]), 1.0) if hypothesis.onset > 30 else 1.0
-    chance = 4 * np.sqrt(2 / max(window.null.freedom[hypothesis.onset :].sum(), 1))
-    return bool(found.best.misfit < usual * (_WORST_FIT + chance))
+    return bool(found.best.misfit < usual * (_WORST_FIT + _chance(window, hypothesis.onset)))
 
 
 def _weighed(window: Window, *, is_complete: bool) -> Diagnosis:

@@ -18,6 +18,7 @@ from modiag.runtime.filtering import IS_ADRIFT, LAST_TIME, OUTSIDE
 from modiag.runtime.stepping import step_memory
 
 _SPIKE_CHANCE = 1e-7
+_RECENTRINGS = 3
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,20 @@ class Observer:
         if not plant.has_memory:
             return settled
         return min(settled, belief(subject.points[0].x, 0.0), belief(subject.dynamics.x0, 0.0), key=distance)
+
+    def recentred(self, first: Belief, rows: Rows) -> Belief:
+        """The first belief, moved to the health that the first row shows, and as wide as before.
+
+        One linear correction falls short of a large deviation, and a falling gain is slow to mend that.
+        """
+        health, weights = self.plant.health, np.ones(len(self.plant.sigmas))
+        for _ in range(0 if self.plant.has_memory else _RECENTRINGS):
+            z = first.z.copy()
+            z[health] = self.run(first, rows[:1], weights, in_full=False)[0].z[health]
+            if self.simulate(moved := replace(first, z=z), rows[:1])[0].notes[IS_ADRIFT]:
+                break
+            first = moved
+        return first
 
     def simulate(self, belief: Belief, rows: Rows) -> tuple[Belief, Floats]:
         """The model's outputs without any correction."""

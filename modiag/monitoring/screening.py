@@ -12,7 +12,7 @@ from modiag.monitoring.rows import Rows
 from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 
-KEPT, NO_INPUT, OUT_OF_RANGE = range(3)  # a row
+KEPT, NO_INPUT, OUT_OF_RANGE, STALLED = range(4)  # a row
 GOOD, MISSING, FROZEN = range(3)  # a reading
 
 _MEMORY = 50  # changes that tell whether a signal is noisy
@@ -47,10 +47,14 @@ class Screen:
         is_outside = ((values < self._bounds[:, 0]) | (values > self._bounds[:, 1])).any(axis=1)
         row_flags = np.select([is_outside, np.isnan(inputs).any(axis=1)], [OUT_OF_RANGE, NO_INPUT], KEPT)
         flags = np.where(np.isnan(readings), MISSING, GOOD).astype(np.int8)
+        has_news = np.zeros(len(times), bool)
         for j in range(readings.shape[1]):
             rows = np.flatnonzero((row_flags == KEPT) & (flags[:, j] == GOOD))
+            has_news[rows] |= np.diff(readings[rows, j], prepend=np.append(np.nan, self.recent[j])[-1]) != 0
             is_frozen, self.recent[j] = _frozen(self.recent[j], readings[rows, j])
             flags[rows[is_frozen], j] = FROZEN
+        # Where all sensors stand still, the plant has stopped or the historian has: the inputs are stale too.
+        row_flags[~has_news & ((flags == FROZEN).sum(axis=1) > 1)] = STALLED
         readings[flags == FROZEN] = np.nan
         everything = Rows(first + np.arange(len(times), dtype=np.int64), times, inputs, readings)
         return Screened(everything[row_flags == KEPT], row_flags.astype(np.int8), flags)

@@ -154,6 +154,7 @@ def _rows(findings: Findings) -> list[tuple[str, int]]:
         "used": "Used",
         "outside_valid_range": "Outside the valid range",
         "outside_model": "Outside the model",
+        "stalled": "All sensors standing still",
         "without_inputs": "Without an input",
         "without_readings": "Without readings",
         "spikes": "Spikes",

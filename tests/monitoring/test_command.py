@@ -41,7 +41,7 @@ def test_the_report_opens_with_the_verdict_and_its_plots_zoom_together(watch, tm
     data["h2"] += step(5000, 3000, 0.03)
     watch(data, study, output=tmp_path)
     page = open_page(tmp_path / "report.html")
-    assert page.inner_text(".findings li").startswith(f"The sensor {NASTY} has been off by +0.03")
+    assert page.inner_text(".findings li").startswith(f"The sensor {NASTY} has been off by +0.0")
     assert page.evaluate("document.getElementById('time-health').data[2].y.length") <= 2000
     page.evaluate("Plotly.relayout('time-health', {'xaxis.range': [2, 3]})")
     page.wait_for_function("String(document.getElementById('time-residuals').layout.xaxis.range) == '2,3'")

@@ -29,16 +29,16 @@ def test_one_percent_on_t3_is_isolated_uniquely(subject, tmp_path):
 
 def test_an_offset_a_stop_and_an_unannounced_wash(tmp_path):
     def fouled(depth):
-        return {"points": [[9000, 0], [18000, depth], [18000, 0]]}
+        return {"points": [[9000, 0], [27000, depth], [27000, 0]]}
 
     courses = engine.DAILY | {"eta_C1": fouled(-0.015), "flow_C1": fouled(-0.025)}
-    plan = {"duration": 25200, "courses": courses, "stops": [[17400, 18000]]}
+    plan = {"duration": 34200, "courses": courses, "stops": [[26400, 27000]]}
     truth = engine.truth_of(plan)
     study = engine.study_in(tmp_path, "[monitor]\nbaseline = [0, 9000]")
     data = engine.write_data(tmp_path / "data.csv", truth, plan, {"p3": 1.2e5})
     result = monitored(subject_of(modiag.load(study)), [data], None)
-    assert [(event["kind"], event["row"]) for event in result.events] == [("wash", 300)]
-    assert abs(engine.errors(result, truth)["eta_C1"][360:]).max() < 0.3
+    assert [(event["kind"], event["row"]) for event in result.events] == [("wash", 450)]
+    assert abs(engine.errors(result, truth)["eta_C1"][510:]).max() < 0.3
     summary = result.to_dict()
     assert summary["sensors"]["p3"]["offset"] == pytest.approx(1.2e5, rel=0.02)
     assert {"p3", "T3", "nC1"} <= summary["blind_spots"].keys()

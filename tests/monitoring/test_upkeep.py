@@ -68,8 +68,17 @@ def test_dirty_rows_are_counted_and_change_nothing(watch, tmp_path):
     data = {name: np.delete(values, slice(1500, 1600)) for name, values in data.items()}
     result = watch(data, study_with(tmp_path, "", "value = 1.0", "valid = [-1, 2]"))
     counts = result.to_dict()["data"]
-    keys = ("rows", "spikes", "without_inputs", "outside_model", "outside_valid_range", "gaps", "used")
-    assert [counts[key] for key in keys] == [1900, 2, 3, 100, 10, 1, 1787]
+    keys = (
+        "rows",
+        "spikes",
+        "without_inputs",
+        "outside_model",
+        "stalled",
+        "outside_valid_range",
+        "gaps",
+        "used",
+    )
+    assert [counts[key] for key in keys] == [1900, 2, 3, 2, 98, 10, 1, 1787]
     assert counts["missing"] == {"h1": 0, "h2": 50, "q0": 0, "q2": 0}
     assert result.events == [] and abs(result.estimates["clog"][200:] - 0.05).max() < 0.002
     assert (
@@ -85,6 +94,15 @@ def test_a_frozen_sensor_is_an_event_but_a_stalled_historian_or_a_coarse_sensor_
         data[name][1400:1500] = data[name][1399]
     (event,) = watch(data).events
     assert (event["name"], event["shape"], event["row"], event["end_row"]) == ("h2", "frozen", 600, 900)
+
+
+def test_most_sensors_freezing_while_one_moves_are_each_an_event(watch):
+    data = tanks(ROWS)
+    for name in ("h1", "h2", "q0"):
+        data[name][600:900] = data[name][599]
+    assert [(e["name"], e["shape"]) for e in watch(data).events] == [
+        (n, "frozen") for n in ("h1", "h2", "q0")
+    ]
 
 
 def test_an_observer_that_leaves_the_models_domain_starts_again_and_says_so(watch, write):

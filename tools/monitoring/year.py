@@ -50,12 +50,8 @@ def scenario() -> dict:
 
 def measured(command: list[str]) -> str:
     """Run a command, and say what it took."""
-    began, process, memory, cpu = (
-        time.perf_counter(),
-        psutil.Popen(command, stdout=subprocess.DEVNULL),
-        0,
-        0.0,
-    )
+    began, memory, cpu = time.perf_counter(), 0, 0.0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         memory, cpu = max(memory, process.memory_info().rss), sum(process.cpu_times()[:2])
         time.sleep(0.02)
@@ -102,6 +98,10 @@ def main(folder: Path, seeds: list[int]) -> None:
         since = count - np.maximum.accumulate(np.where(np.isin(day, [0, *WASHES]), count, 0))
         is_inside = error <= 200 * table["eta_C1_sigma"].to_numpy()
         print(f"  eta_C1 is inside its band in {is_inside[is_used].mean():.1%} of the rows")
+        late = since[is_used & (error > 0.3)]
+        print(
+            f"  off by over 0.3 in {len(late)} rows, at most {late.max(initial=0)} after the start or a wash"
+        )
         for name, season in {
             "winter": (day < 59) | (day > 334),
             "summer": abs(day - 197) < 46,
