@@ -33,7 +33,7 @@ def demo(output: PathLike = "modiag-demo", *, progress: Callable[[float], None] 
     ):
         raise ModiagError("the demo would write among other files", "Name a new folder.", Place(str(folder)))
     copies = {
-        study: _MARK + read_text(studies / study.name).replace("sample_time = 60\n", "sample_time = 1200\n"),
+        study: _MARK + _with_longer_samples(read_text(studies / study.name)),
         study.with_suffix(".mof"): read_text(studies / study.with_suffix(".mof").name),
         scenario: read_text(bundled.modelica_folder() / "scenarios" / scenario.name),
     }
@@ -54,3 +54,8 @@ def demo(output: PathLike = "modiag-demo", *, progress: Callable[[float], None] 
         progress=lambda share: tell(_SIMULATING + (1 - _SIMULATING) * share),
         title="A simulated season of a two-shaft gas turbine",
     )
+
+
+def _with_longer_samples(study: str) -> str:
+    """The season has a row every 20 minutes, and health drifts further in that time."""
+    return study.replace("sample_time = 60\n", "sample_time = 1200\n").replace("drift = 2e-5", "drift = 8e-5")

@@ -19,6 +19,7 @@ _UNITS = {
     "inlet_pressure": "Pa",
     "ambient_pressure": "Pa",
     "discharge_pressure": "Pa",
+    "load_speed": "rad/s",
 }
 _FEWEST_ROWS = 30
 
@@ -48,7 +49,7 @@ def parts_of(subject: Subject) -> dict[str, str]:
 
 
 def signals_of(subject: Subject, inputs: Floats, readings: Floats, predicted: Floats) -> dict[str, Floats]:
-    """Temperatures are in kelvin and pressures in pascal, if the model states its units."""
+    """Temperatures, pressures and the load's speed are in SI units, if the model states its units."""
     problem, values = subject.problem, np.hstack([inputs, readings])
     names = [*subject.inputs, *subject.sensors]
     units = [problem.model.variables[entry.symbol.data[0]].unit for entry in problem.inputs]

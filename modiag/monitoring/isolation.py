@@ -104,6 +104,7 @@ def _weighed(window: Window, *, is_complete: bool) -> Diagnosis:
         best = next(
             (t for t in close if (t.hypothesis.kind, t.hypothesis.shape) == ("health", "drift")), best
         )
+    best = next((t for t in trials if _is_recovery_of(best, t)), best)
     rivals = [best]
     if best.hypothesis.kind not in _NO_RIVALS:
         rivals += [t for t in close if t is not best and _is_rival(t)]
@@ -117,6 +118,13 @@ def _weighed(window: Window, *, is_complete: bool) -> Diagnosis:
     ]
     doubt = np.array([abs(trial.after.z[health] - best.after.z[health]) for trial in others]).max(axis=0)
     return Diagnosis(window, best, candidates, doubt, is_complete)
+
+
+def _is_recovery_of(step: Trial, trial: Trial) -> bool:
+    """A step that takes back all but a tenth of an offset, or all that the data can show, ends the fault."""
+    if trial.hypothesis.kind != "recovery" or trial.hypothesis.names != step.hypothesis.names:
+        return False
+    return trial.score > step.score - max(_MARGIN, 0.1**2 * step.score)
 
 
 def _is_rival(trial: Trial) -> bool:

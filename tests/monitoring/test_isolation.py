@@ -94,6 +94,13 @@ def test_a_sensor_that_recovers_is_one_event_and_is_taken_back(watch, fault, sha
     assert result.to_dict()["sensors"]["h2"]["in_use"] and result.to_dict()["status"] == "ok"
 
 
+def test_a_step_back_ends_the_fault_though_a_trace_of_it_is_left(watch):
+    data = tanks(ROWS)
+    data["h2"] += step(ROWS, 500, 0.03) - step(ROWS, 800, 0.029)
+    event = only_event(watch(data))
+    assert (event["shape"], event["row"], event["end_row"]) == ("step", 500, 800)
+
+
 def test_a_large_new_fault_does_not_hide_in_an_old_one(watch):
     data = tanks(3500)
     data["h2"] += step(3500, 300, 0.007) + step(3500, 3000, 0.05)

@@ -34,8 +34,10 @@ def main(data: Path, folder: Path) -> None:
     for onset in ONSETS:
         factor = 1 + 0.02 * (pl.int_range(pl.len()) >= onset)
         pl.concat(tables).with_columns(pl.col("CDP") * factor).write_csv(folder / "step.csv")
-        near = [e for e in modiag.monitor(STUDY, folder / "step.csv").events if abs(e["row"] - onset) < 200]
+        events = modiag.monitor(STUDY, folder / "step.csv").events
+        near = [e for e in events if abs(e["row"] - onset) < 200]
         found = [f"{described(e)}; alarm after {e['detected_row'] - onset} rows" for e in near]
+        found += [f"it ends {described(e)}" for e in events if abs((e["end_row"] or 0) - onset) < 200]
         print(f"Step at row {onset}: {' | '.join(found) or 'nothing'}", flush=True)
 
 
