@@ -14,7 +14,7 @@ from modiag.api.fleet_unit import UnitJob, monitor_unit
 from modiag.api.plant import PathLike
 from modiag.errors import ModiagError
 from modiag.monitoring.observer import compile_loop
-from modiag.report.fleet import UNITS, Fleet, UnitResult, write_fleet
+from modiag.report.fleet import UNITS, Fleet, UnitResult, ranked_fleet, write_fleet
 from modiag.report.page import share_plotly
 from modiag.study.fleet_keys import FORMAT, FleetKeys
 from modiag.study.study_file import TomlFile
@@ -50,7 +50,7 @@ def fleet(
         results.append(UnitResult(work[k].name, outcome.value, outcome.error, outcome.warnings))
         if progress:
             progress(len(results) / len(work))
-    ranked = Fleet.ranked(results)
+    ranked = ranked_fleet(results)
     write_fleet(folder, ranked, toml.path)
     return ranked
 

@@ -12,7 +12,7 @@ from modiag.codegen.ode import Ode
 from modiag.codegen.solving import Assignment, needed_steps
 from modiag.model import expression as ex
 from modiag.model.derivative import directional
-from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
+from modiag.model.evaluation import EVALUATION_ERRORS
 from modiag.model.expression import ONE, ZERO, Expr
 from modiag.model.function import Function
 from modiag.model.table import Table
@@ -38,17 +38,9 @@ class Switches:
                     closed.done[step.symbol] = value
             else:
                 roots += map(closed, step.residuals)
-        self._items = list(dict.fromkeys(_signature([*roots, *map(closed, ode.outputs)], clock, depth=0)))
-        self._items = [item for item in self._items if item.op != "constant"]
-        self._procedure = workshop.procedure([ex.TIME], [], self._items)
-
-    def _at(self, t: float) -> Sequence[float | None]:
-        values = [0.0] * len(self._items)
-        try:
-            self._procedure([t], None, values)
-        except EVALUATION_ERRORS:
-            return [_or_none(item, t) for item in self._items]
-        return values
+        found = dict.fromkeys(_signature([*roots, *map(closed, ode.outputs)], clock, depth=0))
+        self._items = [item for item in found if item.op != "constant"]
+        self._at = _Group(self._items, workshop).at
 
     def first_after(self, start: float, stop: float, stride: float) -> float:
         """The first float after `start` with another signature, or infinity if none is up to `stop`."""
@@ -76,11 +68,27 @@ def state_conditions(ode: Ode) -> list[Expr]:
     return found if len(found) > 1 else []
 
 
-def _or_none(item: Expr, t: float) -> float | None:
-    try:
-        return evaluate([item], {ex.TIME: t})[0]
-    except EVALUATION_ERRORS:
-        return None
+class _Group:
+    """Items of a signature. One from a branch not taken may have no value: the group then splits."""
+
+    def __init__(self, items: Sequence[Expr], workshop: Workshop) -> None:
+        self._items, self._workshop = items, workshop
+        self._procedure = workshop.procedure([ex.TIME], [], items)
+        self._halves: list[_Group] = []
+
+    def at(self, t: float) -> list[float | None]:
+        if not self._halves:
+            values: list[float | None] = [None] * len(self._items)
+            try:
+                self._procedure([t], None, values)
+                return values
+            except EVALUATION_ERRORS:
+                if not (half := len(values) // 2):
+                    return [None]
+                self._halves = [
+                    _Group(part, self._workshop) for part in (self._items[:half], self._items[half:])
+                ]
+        return [value for group in self._halves for value in group.at(t)]
 
 
 class _Clock:

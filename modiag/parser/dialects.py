@@ -10,11 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from modiag.errors import ModiagError, Place, listing, suggest
-from modiag.files import read_text
 from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
-from modiag.parser.reader import parse
 
 MODEL_KINDS = ("class", "model", "block")
 
@@ -78,11 +76,6 @@ class FlatFile:
                 self.source.place(c.name.at) for c in self.model.components if c.name.key in (name, whole)
             )
             raise ModiagError(cause, remedy, next(places, None))
-
-
-def read_flat(path: Path, class_name: str | None = None) -> FlatFile:
-    source = Source(str(path), read_text(path))
-    return find_model(source, parse(source), class_name)
 
 
 def find_model(source: Source, classes: list[s.Class], class_name: str | None = None) -> FlatFile:

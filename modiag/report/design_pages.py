@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from modiag.report.analysis_page import isolability_matrix
 from modiag.report.page import Cell, Table, Tone, framed, render_page
-from modiag.report.sensors import SensorEffect, SensorPlacement, effect_text, pair_text
-
-if TYPE_CHECKING:
-    from modiag.report.residuals import ResidualDesign, SelectedTest
+from modiag.report.residuals import (
+    ResidualDesign,
+    SelectedTest,
+    property_rows,
+    signature_entry,
+    signature_legend,
+)
+from modiag.report.sensors import (
+    SensorEffect,
+    SensorPlacement,
+    aim_of,
+    comparisons_of,
+    effect_text,
+    method_of,
+    pair_text,
+    verdict_of,
+)
 
 _MOST_SETS = 200
 
@@ -18,7 +30,7 @@ _MOST_SETS = 200
 def residuals_html(design: ResidualDesign) -> str:
     def cell(test: SelectedTest, fault: str) -> Cell:
         tone: Tone = "warn" if fault in test.too_weak_for else "" if fault in test.faults else "muted"
-        return Cell(design.entry(test, fault), tone=tone)
+        return Cell(signature_entry(test, fault), tone=tone)
 
     def count(exact: int | None, found: int) -> object:
         return f"at least {found:,}" if exact is None else exact
@@ -26,7 +38,7 @@ def residuals_html(design: ResidualDesign) -> str:
     rows: list[list[object]] = [
         [Cell(fault, code=True), *(cell(test, fault) for test in design.tests)] for fault in design.faults
     ]
-    rows += [[label, *cells] for label, *cells in design.properties()]
+    rows += [[label, *cells] for label, *cells in property_rows(design)]
     figures = {
         "Redundancy": design.redundancy,
         "MSO sets": count(design.mso_count, design.mso_found),
@@ -39,6 +51,7 @@ def residuals_html(design: ResidualDesign) -> str:
         figures=figures.items(),
         signatures=Table(["", *(test.name for test in design.tests)], rows),
         design=design,
+        legend=signature_legend(design),
         matrix=isolability_matrix(design.faults),
         strong=isolability_matrix(design.faults_at_those_sizes or {}),
     )
@@ -59,7 +72,7 @@ def sensors_html(placement: SensorPlacement) -> str:
         for one in placement.sets[:_MOST_SETS]
         if one.sensors
     ]
-    columns = placement.comparisons
+    columns = comparisons_of(placement)
     sizes = [
         [Cell(k, code=True), *(pair_text(one.get(k)) for one in columns.values())] for k in placement.faults
     ]
@@ -67,6 +80,9 @@ def sensors_html(placement: SensorPlacement) -> str:
         "sensors.html",
         placement.model,
         placement=placement,
+        aim=aim_of(placement),
+        verdict=verdict_of(placement),
+        method=method_of(placement),
         sets=Table(
             ["New sensors", "Cost", "Size of fault needed, relative", "Too weak at any size for"], sets
         ),

@@ -59,14 +59,6 @@ class Fleet:
 
     units: list[dict[str, Any]]
 
-    @staticmethod
-    def ranked(results: Iterable[UnitResult]) -> Fleet:
-        def urgency(unit: dict[str, Any]) -> tuple[int, int, float, str]:
-            left = math.inf if unit["days_left"] is None else unit["days_left"]
-            return list(_TONES).index(unit["status"]), -unit["open_events"], left, unit["name"]
-
-        return Fleet(sorted((result.to_dict() for result in results), key=urgency))
-
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, "units": copy.deepcopy(self.units)}
 
@@ -79,6 +71,14 @@ class Fleet:
 
     def __repr__(self) -> str:
         return f"<Fleet of {len(self.units)} units>"
+
+
+def ranked_fleet(results: Iterable[UnitResult]) -> Fleet:
+    def urgency(unit: dict[str, Any]) -> tuple[int, int, float, str]:
+        left = math.inf if unit["days_left"] is None else unit["days_left"]
+        return list(_TONES).index(unit["status"]), -unit["open_events"], left, unit["name"]
+
+    return Fleet(sorted((result.to_dict() for result in results), key=urgency))
 
 
 def write_fleet(folder: Path, fleet: Fleet, source: Path) -> None:

@@ -107,33 +107,6 @@ class ResidualDesign:
             "MTES sets", f"{self.mtes_found:,}" if complete else f"at least {self.mtes_found:,}. {stopped}"
         )
 
-    def entry(self, test: SelectedTest, fault: str) -> str:
-        """For the signature matrix."""
-        if fault not in test.smallest_faults:
-            return "x" if fault in test.faults else "."
-        size = size_text(test.smallest_faults[fault])
-        return f"({size})" if fault in test.too_weak_for else size
-
-    def properties(self) -> list[list[str]]:
-        """The rows under the signature matrix."""
-        rows = [
-            ["equations", *(str(len(test.equations)) for test in self.tests)],
-            ["low index", *("yes" if test.low_index else "no" for test in self.tests)],
-            ["observable", *("yes" if test.observable else "no" for test in self.tests)],
-            ["generator", *(test.generator or "none" for test in self.tests)],
-        ]
-        return rows if self.design_point else rows[:-1]
-
-    @property
-    def legend(self) -> str:
-        if self.fault_sizes is None:
-            return "x: the test responds to the fault, by structure."
-        return (
-            f"A number is the step in the fault that raises the alarm, at {self.design_point} and "
-            f"{self.sample_time:g} s between samples. In brackets: too weak for the size that matters. "
-            "x: it responds by structure, and no size is known."
-        )
-
     def _selection(self) -> Iterator[str]:
         if not self.tests:
             yield row("", "No fault is detectable. `modiag sensors` says which sensors would help.")
@@ -141,9 +114,9 @@ class ResidualDesign:
         if len(self.tests) > _WIDEST:
             yield from (row(test.name, listing(test.faults, 40)) for test in self.tests)
         else:
-            lines = [[fault, *(self.entry(test, fault) for test in self.tests)] for fault in self.faults]
-            yield from grid(["", *(test.name for test in self.tests)], lines + self.properties())
-            yield row("", self.legend)
+            lines = [[fault, *(signature_entry(test, fault) for test in self.tests)] for fault in self.faults]
+            yield from grid(["", *(test.name for test in self.tests)], lines + property_rows(self))
+            yield row("", signature_legend(self))
         for test in self.tests if self.design_point else ():
             if test.no_generator:
                 yield row(test.name, f"has no generator: {test.no_generator}")
@@ -159,3 +132,31 @@ class ResidualDesign:
         if unsized := [name for name in held if not any(name in test.smallest_faults for test in self.tests)]:
             yield row("No size", f"{listing(unsized, 40)} (components: they count by structure alone)")
         yield from isolability_lines(self.faults_at_those_sizes)
+
+
+def signature_entry(test: SelectedTest, fault: str) -> str:
+    if fault not in test.smallest_faults:
+        return "x" if fault in test.faults else "."
+    size = size_text(test.smallest_faults[fault])
+    return f"({size})" if fault in test.too_weak_for else size
+
+
+def property_rows(design: ResidualDesign) -> list[list[str]]:
+    """The rows under the signature matrix."""
+    rows = [
+        ["equations", *(str(len(test.equations)) for test in design.tests)],
+        ["low index", *("yes" if test.low_index else "no" for test in design.tests)],
+        ["observable", *("yes" if test.observable else "no" for test in design.tests)],
+        ["generator", *(test.generator or "none" for test in design.tests)],
+    ]
+    return rows if design.design_point else rows[:-1]
+
+
+def signature_legend(design: ResidualDesign) -> str:
+    if design.fault_sizes is None:
+        return "x: the test responds to the fault, by structure."
+    return (
+        f"A number is the step in the fault that raises the alarm, at {design.design_point} and "
+        f"{design.sample_time:g} s between samples. In brackets: too weak for the size that matters. "
+        "x: it responds by structure, and no size is known."
+    )

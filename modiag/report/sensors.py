@@ -84,7 +84,7 @@ class SensorPlacement:
         return sections(
             {
                 self.model: [row("Sensors", names(self.sensors)), *isolability_lines(self.faults)],
-                f"New sensors for {self.aim}, from {choice}": self._sets(),
+                f"New sensors for {aim_of(self)}, from {choice}": self._sets(),
                 "With the first set": self._first_set(first) if first else [],
                 "What each candidate adds by structure": _effects(self.gained_with),
                 "What is lost without each sensor, by structure": _effects(self.lost_without),
@@ -92,51 +92,8 @@ class SensorPlacement:
             }
         )
 
-    @property
-    def aim(self) -> str:
-        return {"isolability": "the best isolability", "requirements": "the requirements"}.get(
-            self.goal, self.goal
-        )
-
-    @property
-    def verdict(self) -> str:
-        if self.unreachable:
-            denials = names([one.denial for one in self.unreachable])
-            return f"Out of reach, even with every candidate: {denials}."
-        if not self.faults:
-            return "There are no faults. List some under [faults] in a study, or with --fault."
-        if not self.sets[0].sensors:
-            is_met = self.goal == "requirements" or all(one.detectable for one in self.faults.values())
-            return (
-                "No new sensor is needed." if is_met else "No candidate helps: some faults stay undetectable."
-            )
-        count = counted(len(self.sets), "minimal set")
-        if self.complete:
-            return f"{count}, and there is no other."
-        if self.cheapest:
-            return f"{count}. There are more, none of them cheaper, and those are not ranked: raise --limit."
-        return (
-            f"{count}. The search stopped early: there may be more, and cheaper ones. Name fewer candidates."
-        )
-
-    @property
-    def method(self) -> str:
-        return (
-            f"The best possible test reaches 5 standard deviations within {self.detection_samples:,} "
-            f"samples, at {self.design_point}. Sizes are in the faults' units; a component's is a share "
-            "of an equation's largest term. Isolated: from every fault that it is isolable from now."
-        )
-
-    @property
-    def comparisons(self) -> dict[str, dict[str, SmallestFault]]:
-        """The smallest faults now, with a candidate more, and with a sensor less."""
-        found = {"now": self.smallest_faults}
-        found |= {f"+ {name}": one.smallest_faults for name, one in self.gained_with.items()}
-        found |= {f"- {name}": one.smallest_faults for name, one in self.lost_without.items()}
-        return {label: sizes for label, sizes in found.items() if sizes}
-
     def _sets(self) -> Iterator[str]:
-        yield row("", self.verdict)
+        yield row("", verdict_of(self))
         # Aliases of one variable give many sets that are the same to the last digit.
         groups = [
             list(group)
@@ -168,12 +125,12 @@ class SensorPlacement:
     def _sizes(self) -> Iterator[str]:
         if self.smallest_faults is None:
             yield row("", f"not worked out: {self.reasons['smallest_faults']}")
-        elif columns := self.comparisons:
+        elif columns := comparisons_of(self):
             lines = [
                 [fault, *(pair_text(sizes.get(fault)) for sizes in columns.values())] for fault in self.faults
             ]
             yield from grid(["", *columns], lines)
-            yield row("", self.method)
+            yield row("", method_of(self))
 
 
 def pair_text(size: SmallestFault | None) -> str:
@@ -193,3 +150,42 @@ def effect_text(effect: SensorEffect) -> str:
 
 def _effects(effects: Mapping[str, SensorEffect]) -> Iterator[str]:
     return (row(name, effect_text(effect)) for name, effect in effects.items())
+
+
+def aim_of(placement: SensorPlacement) -> str:
+    return {"isolability": "the best isolability", "requirements": "the requirements"}.get(
+        placement.goal, placement.goal
+    )
+
+
+def verdict_of(placement: SensorPlacement) -> str:
+    if placement.unreachable:
+        denials = names([one.denial for one in placement.unreachable])
+        return f"Out of reach, even with every candidate: {denials}."
+    if not placement.faults:
+        return "There are no faults. List some under [faults] in a study, or with --fault."
+    if not placement.sets[0].sensors:
+        is_met = placement.goal == "requirements" or all(one.detectable for one in placement.faults.values())
+        return "No new sensor is needed." if is_met else "No candidate helps: some faults stay undetectable."
+    count = counted(len(placement.sets), "minimal set")
+    if placement.complete:
+        return f"{count}, and there is no other."
+    if placement.cheapest:
+        return f"{count}. There are more, none of them cheaper, and those are not ranked: raise --limit."
+    return f"{count}. The search stopped early: there may be more, and cheaper ones. Name fewer candidates."
+
+
+def method_of(placement: SensorPlacement) -> str:
+    return (
+        f"The best possible test reaches 5 standard deviations within {placement.detection_samples:,} "
+        f"samples, at {placement.design_point}. Sizes are in the faults' units; a component's is a share "
+        "of an equation's largest term. Isolated: from every fault that it is isolable from now."
+    )
+
+
+def comparisons_of(placement: SensorPlacement) -> dict[str, dict[str, SmallestFault]]:
+    """The smallest faults now, with a candidate more, and with a sensor less."""
+    found = {"now": placement.smallest_faults}
+    found |= {f"+ {name}": one.smallest_faults for name, one in placement.gained_with.items()}
+    found |= {f"- {name}": one.smallest_faults for name, one in placement.lost_without.items()}
+    return {label: sizes for label, sizes in found.items() if sizes}

@@ -25,11 +25,10 @@ class NoisyPlant(NamedTuple):
 
 
 class StationaryFilter(NamedTuple):
-    """x += gain @ (y - h(x)), with covariances after that update and of that residual."""
+    """x += gain @ (y - h(x)), with the covariance after that update."""
 
     gain: Floats
     covariance: Floats
-    residual_covariance: Floats
     transition: Floats  # of the states over one sample
 
 
@@ -107,6 +106,5 @@ class SampledPlant:
         return StationaryFilter(
             gain[:n] * scale[:, None] / noise,
             after[:n, :n] * np.outer(scale, scale),
-            spread * np.outer(noise, noise),
             self._transition[:n, :n] * scale[:, None] / scale,
         )

@@ -90,7 +90,6 @@ class Record:
     is_utc: bool
     date_order: DateOrder | None
     mended: Mended
-    file_rows: tuple[int, ...]
     _spool: _Spool
     _rows: NDArray[np.int64]
 
@@ -149,7 +148,6 @@ def read_record(
         line.is_utc,
         line.date_order,
         mended,
-        tuple(file.rows for file in files),
         spool,
         rows,
     )
