@@ -61,10 +61,17 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
     for name in names:
         command = importlib.import_module(f"modiag.cli.{name}").command
         if isinstance(command, typer.Typer):
+            for each in command.registered_commands:
+                each.short_help = _summary(each.callback)
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, short_help=_summary(command))(command)
     return app
+
+
+def _summary(command: Any) -> str:
+    """Click would cut it short."""
+    return str(command.__doc__).partition("\n")[0]
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -109,6 +109,8 @@ class HealthEstimates(Result):
             findings.append(
                 ("warn", f"In {_rows(count)}, a wrong reading of {name} would explain the misfit.")
             )
+        if (unnamed := self.status.count("misfit") - len(list(filter(None, self.suspect)))) > 0:
+            findings.append(("warn", f"In {_rows(unnamed)}, no one sensor can be singled out as the cause."))
         if untested := int((~self.misfit & (self.redundancy == 0)).sum()):
             text = f"In {_rows(untested)} no sensor is left to test the fit: a bad reading passes unseen."
             findings.append(("warn", text))
