@@ -42,7 +42,7 @@ def test_examples(page, tmp_path, monkeypatch, run):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in LINK.findall(page.read_text("utf-8")):
+    for file, anchor in LINK.findall(BLOCK.sub("", page.read_text("utf-8"))):
         target = page.parent / (file or page.name)
         assert target.exists(), file
         if anchor:

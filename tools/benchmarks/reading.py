@@ -42,6 +42,10 @@ def main(folder: Path, stride: int) -> None:
             count, size, theirs = count + 1, size + len(text) / 1e6, theirs + taken
             trees += seconds(partial(parse, Source(path.name, text)))
             models += seconds(lambda path=path: modiag.load(path).unknowns)
+    if not count:
+        raise SystemExit(
+            "pymoca reads none of these files. It takes Base Modelica, but no dotted class name."
+        )
     print(f"pymoca reads {count} of {len(paths)} files, {size:.1f} MB, at {size / theirs:.3f} MB/s")
     print(f"modiag, to a syntax tree as pymoca: {size / trees:.2f} MB/s, {theirs / trees:.1f} times as fast")
     print(
