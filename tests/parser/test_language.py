@@ -164,3 +164,11 @@ def test_damaged_files_never_give_a_traceback(tmp_path, source):
             refused += 1
             assert error.place and error.remedy
     assert 0 < refused < 30
+
+
+def test_a_library_function_that_was_left_out_is_not_taken_for_its_neighbour(tmp_path):
+    neighbour = "function Lib.regRoot2 input Real x; output Real y; algorithm y := x; end Lib.regRoot2;"
+    model = flat(tmp_path, "Real x(start = 1); equation der(x) = Lib.regSquare2(x);", neighbour)
+    with pytest.raises(modiag.ModiagError, match="regSquare2 is not in the file") as refusal:
+        modiag.simulate(model, stop=1)
+    assert "Export" in refusal.value.remedy and "regRoot2" not in refusal.value.remedy

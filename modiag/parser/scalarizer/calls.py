@@ -182,8 +182,11 @@ class Calls:
     def _unknown(self, name: str) -> ModiagError:
         if name in ("connect", "inStream", "actualStream", "cardinality") or name.startswith("Connections."):
             return ModiagError(f"`{name}` has no place in a flat model", "Export the model flat.")
-        known = [*self._context.library.classes, *builtins.BUILTINS]
-        remedy = suggest(name, known, "Export the model with its functions.")
+        remedy = "Export the model with its functions."
+        if "." in name:  # a library's function is left out, not misspelt, and its neighbour would be wrong
+            remedy += " OpenModelica's classic form has those that Base Modelica leaves out."
+        else:
+            remedy = suggest(name, [*self._context.library.classes, *builtins.BUILTINS], remedy)
         return ModiagError(f"the function {name} is not in the file", remedy)
 
 
