@@ -38,7 +38,7 @@ def read(tmp_path):
         PLAIN.encode("utf-16"),
         PLAIN.encode("utf-16-be"),
         ("Größe\n" + PLAIN).encode("cp1252"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.replace("\n", "\r"),
         PLAIN.replace(",", "\t"),
         PLAIN.replace(",", " | "),
