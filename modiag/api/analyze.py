@@ -82,7 +82,7 @@ def _analysis(problem: Problem, written: Incidence, causality: Causality, in_pai
             found, reasons = _states(problem)
         except ModiagError as error:
             keys = [*(["index"] if index is None else []), *_STATE_KEYS]
-            reasons = dict.fromkeys(keys, " ".join(str(error).split()))
+            reasons = dict.fromkeys(keys, error.one_line)
     parts = structure.decomposition
     return Analysis(
         model=model.name,

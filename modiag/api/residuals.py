@@ -79,7 +79,7 @@ def residuals(
         except ModiagError as error:
             if output is not None:
                 raise
-            reason = " ".join(str(error).split())
+            reason = error.one_line
     if generators and not states_noise(problem):
         message = "no noise is stated, so each input is taken to have 1 %. Give `sigma` under [inputs]"
         warnings.warn(ModiagWarning(message), stacklevel=2)

@@ -112,7 +112,7 @@ class _Judge:
             try:
                 self.visibility = Visibility(replace(problem, sensors=every), samples)
             except ModiagError as error:
-                self.reason = " ".join(str(error).split())
+                self.reason = error.one_line
 
     def faults_with(self, added: Sequence[int]) -> list[str]:
         names = list(self._choices.faults)

@@ -36,7 +36,7 @@ class UnitResult:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        summary = self.summary or {"status": "failed", "verdict": [self.error]}
+        summary = self.summary or {"status": "failed", "verdict": [self.error.replace("\n", ". ", 1)]}
         present = [e for e in summary.get("events", ()) if e["end_row"] is None and e["kind"] != "wash"]
         waits = [forecast["days_left"] for forecast in summary.get("forecasts", ())]
         waits += [0.0 for event in present if event["kind"] == "limit"]
