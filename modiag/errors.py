@@ -60,6 +60,11 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     return f"Did you mean {' or '.join(close)}?" if close else otherwise
 
 
+def on_one_line(message: str) -> str:
+    """Join the cause and the remedy of an error that has come from a worker as text."""
+    return " ".join(message.replace("\n", ". ", 1).split())
+
+
 def listing(names: Iterable[str], most: int = 12) -> str:
     """Join names for a message, cutting a long list short."""
     items = list(names)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path, PurePath
 from typing import Any
 
-from modiag.errors import listing
+from modiag.errors import listing, on_one_line
 from modiag.files import writing
 from modiag.report.analysis import as_plain
 from modiag.report.page import Cell, Table, Tone, framed, render_page
@@ -47,7 +47,7 @@ class BatchRow:
 
     @property
     def trouble(self) -> str:
-        return " ".join(self.error.replace("\n", ". ", 1).split()) or listing(self.unmet, 6)
+        return on_one_line(self.error) or listing(self.unmet, 6)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from modiag.errors import on_one_line
 from modiag.files import writing
 from modiag.report.page import Cell, Table, Tone, write_page
 from modiag.report.tables import write_csv
@@ -36,7 +37,7 @@ class UnitResult:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        summary = self.summary or {"status": "failed", "verdict": [self.error.replace("\n", ". ", 1)]}
+        summary = self.summary or {"status": "failed", "verdict": [on_one_line(self.error)]}
         present = [e for e in summary.get("events", ()) if e["end_row"] is None and e["kind"] != "wash"]
         waits = [forecast["days_left"] for forecast in summary.get("forecasts", ())]
         waits += [0.0 for event in present if event["kind"] == "limit"]
