@@ -6,37 +6,37 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from modiag.api.analyze import analyze
-    from modiag.api.batch import batch
-    from modiag.api.convert import convert
-    from modiag.api.demo import demo
-    from modiag.api.flatten import flatten
-    from modiag.api.fleet import fleet
-    from modiag.api.gpa.estimate import gpa_estimate
-    from modiag.api.gpa.signatures import gpa_signatures
-    from modiag.api.gpa.steady import gpa_steady
-    from modiag.api.gpa.tune import gpa_tune
-    from modiag.api.gpa.uncertainty import gpa_uncertainty
-    from modiag.api.init_study import init_study
-    from modiag.api.monitor import monitor
-    from modiag.api.plant import Plant, load
-    from modiag.api.residuals import residuals
-    from modiag.api.sensors import sensors
-    from modiag.api.simulate import simulate
-    from modiag.api.synthesize import synthesize
+    from modiag.diagnosis.analyze import analyze
+    from modiag.diagnosis.batch import batch
+    from modiag.diagnosis.residuals import residuals
+    from modiag.diagnosis.results.analysis import Analysis
+    from modiag.diagnosis.results.batch import Batch
+    from modiag.diagnosis.results.residuals import ResidualDesign
+    from modiag.diagnosis.results.sensors import SensorPlacement
+    from modiag.diagnosis.sensors import sensors
     from modiag.errors import ModiagError, ModiagWarning
-    from modiag.report.analysis import Analysis
-    from modiag.report.batch import Batch
-    from modiag.report.fleet import Fleet
-    from modiag.report.gpa.estimates import HealthEstimates
-    from modiag.report.gpa.signatures import Signatures
-    from modiag.report.gpa.steady import SteadyStates
-    from modiag.report.gpa.tuning import Tuning
-    from modiag.report.gpa.uncertainty import Uncertainty
-    from modiag.report.monitoring import Monitoring
-    from modiag.report.residuals import ResidualDesign
-    from modiag.report.sensors import SensorPlacement
-    from modiag.report.simulation import Simulation
+    from modiag.gpa.estimate import gpa_estimate
+    from modiag.gpa.results.estimates import HealthEstimates
+    from modiag.gpa.results.signatures import Signatures
+    from modiag.gpa.results.steady import SteadyStates
+    from modiag.gpa.results.tuning import Tuning
+    from modiag.gpa.results.uncertainty import Uncertainty
+    from modiag.gpa.signatures import gpa_signatures
+    from modiag.gpa.steady import gpa_steady
+    from modiag.gpa.tune import gpa_tune
+    from modiag.gpa.uncertainty import gpa_uncertainty
+    from modiag.monitoring.demo import demo
+    from modiag.monitoring.fleet import fleet
+    from modiag.monitoring.monitor import monitor
+    from modiag.monitoring.results.fleet import Fleet
+    from modiag.monitoring.results.monitoring import Monitoring
+    from modiag.observers.convert import convert
+    from modiag.parser.flatten import flatten
+    from modiag.simulation.result import Simulation
+    from modiag.simulation.simulate import simulate
+    from modiag.simulation.synthesize import synthesize
+    from modiag.study.init_study import init_study
+    from modiag.study.plant import Plant, load
 
 __all__ = [
     "Analysis",
@@ -76,39 +76,39 @@ __all__ = [
 
 # Each name is imported when it is first used, so that a command pays only for what it needs.
 _HOMES = {
-    "Analysis": "report.analysis",
-    "Batch": "report.batch",
-    "Fleet": "report.fleet",
-    "HealthEstimates": "report.gpa.estimates",
+    "Analysis": "diagnosis.results.analysis",
+    "Batch": "diagnosis.results.batch",
+    "Fleet": "monitoring.results.fleet",
+    "HealthEstimates": "gpa.results.estimates",
     "ModiagError": "errors",
     "ModiagWarning": "errors",
-    "Monitoring": "report.monitoring",
-    "Plant": "api.plant",
-    "ResidualDesign": "report.residuals",
-    "SensorPlacement": "report.sensors",
-    "Signatures": "report.gpa.signatures",
-    "Simulation": "report.simulation",
-    "SteadyStates": "report.gpa.steady",
-    "Tuning": "report.gpa.tuning",
-    "Uncertainty": "report.gpa.uncertainty",
-    "analyze": "api.analyze",
-    "batch": "api.batch",
-    "convert": "api.convert",
-    "demo": "api.demo",
-    "flatten": "api.flatten",
-    "fleet": "api.fleet",
-    "gpa_estimate": "api.gpa.estimate",
-    "gpa_signatures": "api.gpa.signatures",
-    "gpa_steady": "api.gpa.steady",
-    "gpa_tune": "api.gpa.tune",
-    "gpa_uncertainty": "api.gpa.uncertainty",
-    "init_study": "api.init_study",
-    "load": "api.plant",
-    "monitor": "api.monitor",
-    "residuals": "api.residuals",
-    "sensors": "api.sensors",
-    "simulate": "api.simulate",
-    "synthesize": "api.synthesize",
+    "Monitoring": "monitoring.results.monitoring",
+    "Plant": "study.plant",
+    "ResidualDesign": "diagnosis.results.residuals",
+    "SensorPlacement": "diagnosis.results.sensors",
+    "Signatures": "gpa.results.signatures",
+    "Simulation": "simulation.result",
+    "SteadyStates": "gpa.results.steady",
+    "Tuning": "gpa.results.tuning",
+    "Uncertainty": "gpa.results.uncertainty",
+    "analyze": "diagnosis.analyze",
+    "batch": "diagnosis.batch",
+    "convert": "observers.convert",
+    "demo": "monitoring.demo",
+    "flatten": "parser.flatten",
+    "fleet": "monitoring.fleet",
+    "gpa_estimate": "gpa.estimate",
+    "gpa_signatures": "gpa.signatures",
+    "gpa_steady": "gpa.steady",
+    "gpa_tune": "gpa.tune",
+    "gpa_uncertainty": "gpa.uncertainty",
+    "init_study": "study.init_study",
+    "load": "study.plant",
+    "monitor": "monitoring.monitor",
+    "residuals": "diagnosis.residuals",
+    "sensors": "diagnosis.sensors",
+    "simulate": "simulation.simulate",
+    "synthesize": "simulation.synthesize",
 }
 
 

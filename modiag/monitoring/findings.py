@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modiag.monitoring import fouling, wear
+from modiag.monitoring import compressor_fouling, wear
 from modiag.monitoring.blind_spots import blind_spots
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.run import Outcome
@@ -176,12 +176,12 @@ class Findings:
         return is_clean
 
     @cached_property
-    def indicators(self) -> list[fouling.Indicator]:
+    def indicators(self) -> list[compressor_fouling.Indicator]:
         """A faulty sensor's readings are left out of them."""
-        prefix, parts = "fouling ", fouling.parts_of(self.subject)
+        prefix, parts = "fouling ", compressor_fouling.parts_of(self.subject)
         signals = {c.removeprefix(prefix): self.column(c) for c in self.track.columns if c.startswith(prefix)}
         for event in self.events:
             for part in [part for part, name in parts.items() if name == event.name]:
                 end = len(self.times) if event.end_row is None else event.end_row
                 signals[part][(self.used >= event.row) & (self.used < end)] = np.nan
-        return fouling.indicators(signals, self.is_clean)
+        return compressor_fouling.indicators(signals, self.is_clean)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from modiag.monitoring.bank import Block
-from modiag.monitoring.fouling import signals_of
+from modiag.monitoring.compressor_fouling import signals_of
 from modiag.monitoring.screening import Screened
 from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from modiag.estimation.design import OperatingPoint
 from modiag.monitoring.subject import Subject
+from modiag.observers.design import OperatingPoint
 from modiag.runtime.basics import Floats
 
 Indices = NDArray[np.int64]

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from modiag.data.times import seconds_of
 from modiag.errors import ModiagError, Place
-from modiag.monitoring.data.times import seconds_of
 from modiag.runtime.basics import Floats
 from modiag.study.monitor_keys import Moment
 

@@ -13,12 +13,12 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from modiag.data.columns import input_columns, sensor_columns
+from modiag.data.record import Mended, Record, read_record
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
 from modiag.monitoring import baseline, continuation, saved_state
 from modiag.monitoring.bank import Bank, Checkpoint
 from modiag.monitoring.baseline import Calibration
-from modiag.monitoring.data.columns import input_columns, sensor_columns
-from modiag.monitoring.data.record import Mended, Record, read_record
 from modiag.monitoring.history import clock_of, track_of
 from modiag.monitoring.moments import on_clock
 from modiag.monitoring.rows import Rows

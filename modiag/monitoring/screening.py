@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from modiag.monitoring.data.columns import Column
+from modiag.data.columns import Column
 from modiag.monitoring.rows import Rows
 from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats

@@ -12,13 +12,13 @@ from types import ModuleType
 import numpy as np
 
 from modiag.errors import ModiagError, listing, suggest
-from modiag.estimation.design import ObserverDesign, OperatingPoint, operating_point
-from modiag.estimation.dynamics import dynamics_of
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
+from modiag.observers.design import ObserverDesign, OperatingPoint, operating_point
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats
+from modiag.simulation.dynamics import dynamics_of
 from modiag.study.target import Target
 
 _APPENDIX = """\

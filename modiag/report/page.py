@@ -1,7 +1,7 @@
 """HTML pages that need no network, and in which the user's text stays text.
 
-A page is a template in `templates/` that extends `page.html` and fills its block `content`.
-`parts.html` has the macros for tables and plots.
+A page is a template, in the `templates/` of its own package, that extends `page.html` and fills its
+block `content`. `parts.html` has the macros for tables and plots.
 """
 
 from __future__ import annotations
@@ -172,7 +172,7 @@ def _environment() -> jinja2.Environment:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("modiag.report"),
+        loader=jinja2.FileSystemLoader(sorted(Path(__file__).parents[1].glob("*/templates"))),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -3,8 +3,8 @@ from functools import cache
 import pytest
 
 import modiag
-from modiag.api.plant import problem_of
 from modiag.codegen.solving import Iteration
+from modiag.study.plant import problem_of
 from tools.gtlib import figures, sizing
 from tools.gtlib.balances import steady_errors, transient_errors
 from tools.gtlib.engines import STUDIES, driven, engine, load_step, study

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import modiag
-from modiag.api.plant import problem_of
 from modiag.codegen.loading import Workshop
 from modiag.model import expression as ex
 from modiag.model.derivative import gradients
 from modiag.model.evaluation import evaluate
+from modiag.study.plant import problem_of
 from tests.model.random_expressions import NAMES, random_expression
 from tests.models import flat
 

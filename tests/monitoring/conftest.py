@@ -1,7 +1,7 @@
 import pytest
 
 import modiag
-from modiag.api.monitor import monitored, subject_of
+from modiag.monitoring.monitor import monitored, subject_of
 from tests.monitoring.tanks import STUDY, saved
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import modiag
-from modiag.api.monitor import monitored, subject_of
-from modiag.monitoring.fouling import indicators
+from modiag.monitoring.compressor_fouling import indicators
+from modiag.monitoring.monitor import monitored, subject_of
 from tools.monitoring import deviations, engine, sensor_steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")

@@ -4,9 +4,9 @@ import scipy.linalg
 import scipy.stats
 
 import modiag
-from modiag.api.monitor import subject_of
 from modiag.monitoring import cusum
 from modiag.monitoring.baseline import Calibration
+from modiag.monitoring.monitor import subject_of
 from modiag.monitoring.rows import Rows
 from modiag.monitoring.shocks import Shocks
 from tests.monitoring.tanks import NOMINAL, STUDY, step, study_with, tanks

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import modiag
-from modiag.api.fleet import _jobs
+from modiag.monitoring.fleet import _jobs
 from modiag.study.study_file import TomlFile
 from tests.monitoring.tanks import saved, step, study_with, tanks
 

@@ -3,10 +3,10 @@ import random
 import pytest
 
 import modiag
-from modiag.api.plant import problem_of
 from modiag.model.source import Source
 from modiag.parser.flattener.printer import expression_text, printed
 from modiag.parser.reader import parse, parse_expression
+from modiag.study.plant import problem_of
 from tests.model.random_expressions import random_expression
 from tests.models import export, flat
 

@@ -13,11 +13,11 @@ import casadi
 import numpy as np
 
 import modiag
-from modiag.api.plant import problem_of
-from modiag.estimation.dynamics import dynamics_of
 from modiag.model import expression as ex
 from modiag.model.evaluation import evaluate
 from modiag.model.traversal import Substitution, postorder
+from modiag.simulation.dynamics import dynamics_of
+from modiag.study.plant import problem_of
 from tools.benchmarks.engine_modules import STUDIES, imported, repeater
 from tools.benchmarks.stopwatch import best_of
 

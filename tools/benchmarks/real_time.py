@@ -10,8 +10,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import modiag
-from modiag.api.plant import problem_of
-from modiag.estimation.dynamics import dynamics_of
+from modiag.simulation.dynamics import dynamics_of
+from modiag.study.plant import problem_of
 from tools.benchmarks.engine_modules import STUDIES
 from tools.benchmarks.stopwatch import best_of, seconds
 

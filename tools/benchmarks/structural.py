@@ -22,7 +22,7 @@ import numpy as np
 import modiag
 from modiag.analysis.diagnosability import DiagnosisStructure, diagnosis_structure
 from modiag.analysis.mso import MsoSearch, rows_of
-from modiag.api.plant import problem_of
+from modiag.study.plant import problem_of
 
 FAULTS, SENSORS = 20, 6
 

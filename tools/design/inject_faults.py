@@ -16,9 +16,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import modiag
-from modiag.api.plant import Plant, problem_of, target_of
-from modiag.estimation.design import operating_point
-from modiag.estimation.dynamics import dynamics_of
+from modiag.observers.design import operating_point
+from modiag.simulation.dynamics import dynamics_of
+from modiag.study.plant import Plant, problem_of, target_of
 from modiag.study.schema import HealthEntry
 
 ENGINE = Path(__file__).parents[2] / "modelica" / "studies" / "two_shaft_diagnosis.toml"

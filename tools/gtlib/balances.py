@@ -8,9 +8,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 import modiag
-from modiag.api.plant import problem_of
 from modiag.model.dae import Role
 from modiag.model.evaluation import evaluate
+from modiag.study.plant import problem_of
 from tools.gtlib import sizing
 
 

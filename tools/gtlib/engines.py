@@ -9,10 +9,10 @@ from pathlib import Path
 
 import modiag
 from modiag import bundled
-from modiag.api.plant import problem_of
-from modiag.estimation.dynamics import dynamics_of
-from modiag.estimation.initialization import report
-from modiag.estimation.steady_state import steady_state
+from modiag.simulation.dynamics import dynamics_of
+from modiag.simulation.initialization import report
+from modiag.simulation.steady_state import steady_state
+from modiag.study.plant import problem_of
 
 STUDIES = {
     "TwoShaftPlant": "two_shaft_plant.toml",

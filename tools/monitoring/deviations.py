@@ -9,7 +9,7 @@ import itertools
 import tempfile
 from pathlib import Path
 
-from modiag.api.monitor import monitored
+from modiag.monitoring.monitor import monitored
 from tools.monitoring import engine
 
 INJECTED = {"eta_C1": -0.034, "flow_C1": -0.025, "eta_T1": 0.024, "flow_T1": 0.046, "eta_T0": -0.012}

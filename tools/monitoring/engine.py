@@ -11,12 +11,12 @@ import polars as pl
 
 import modiag
 from modiag import bundled
-from modiag.api.monitor import subject_of
-from modiag.api.plant import problem_of
+from modiag.data.times import format_times, seconds_of
 from modiag.errors import Place
-from modiag.monitoring.data.times import format_times, seconds_of
+from modiag.monitoring.monitor import subject_of
 from modiag.monitoring.subject import Subject
-from modiag.monitoring.synthesis import Truth, as_measured, simulated
+from modiag.simulation.synthesis import Truth, as_measured, simulated
+from modiag.study.plant import problem_of
 from modiag.study.scenario import Scenario
 
 DAY = 86400.0

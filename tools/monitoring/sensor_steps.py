@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from modiag.api.monitor import monitored
+from modiag.monitoring.monitor import monitored
 from tools.monitoring import engine
 
 

@@ -1,1 +1,0 @@
-"""Steady-state gas path analysis."""

@@ -1,0 +1,1 @@
+"""What `analyze`, `residuals`, `sensors` and `batch` return."""

@@ -1,0 +1,162 @@
+"""The result of `residuals`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from modiag.analysis.diagnosability import FaultVerdict
+from modiag.diagnosis.results.analysis import Quote, as_plain
+from modiag.errors import listing
+from modiag.report.text import counted, grid, isolability_lines, row, sections, size_text
+
+_WIDEST = 24  # tests in a matrix; more are told one to a line
+
+
+@dataclass(frozen=True)
+class MsoSet:
+    """`equations` are places in `ResidualDesign.equations`, from 0."""
+
+    equations: list[int]
+    faults: list[str]
+    low_index: bool
+    observable: bool
+
+
+@dataclass(frozen=True)
+class MtesSet:
+    equations: list[int]
+    faults: list[str]
+    redundancy: int
+
+
+@dataclass(frozen=True)
+class SelectedTest(MsoSet):
+    """`generator` is "sequential", "observer", or None for the reason `no_generator`.
+
+    `smallest_faults` has the step in each fault that raises the alarm; None if none does.
+    """
+
+    name: str
+    generator: str | None
+    no_generator: str | None
+    smallest_faults: dict[str, float | None]
+    too_weak_for: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResidualDesign:
+    """The fields are the keys of `modiag residuals --json`.
+
+    A count is None if the search stopped at `limit`; `mso_found` and `mtes_found` say how far it came.
+    """
+
+    model: str
+    redundancy: int
+    limit: int
+    mso_count: int | None
+    mso_found: int
+    low_index_mso_count: int | None
+    observable_mso_count: int | None
+    mtes_count: int | None
+    mtes_found: int
+    faults: dict[str, FaultVerdict]
+    tests: list[SelectedTest]
+    signature_matrix: list[list[int]]
+    design_point: str | None
+    sample_time: float | None
+    fault_sizes: dict[str, float] | None
+    faults_at_those_sizes: dict[str, FaultVerdict] | None
+    reasons: dict[str, str]
+    equations: list[Quote]
+    mso_sets: list[MsoSet]
+    mtes_sets: list[MtesSet]
+
+    def to_dict(self) -> dict[str, Any]:
+        plain: dict[str, Any] = as_plain(self)
+        return plain
+
+    def __str__(self) -> str:
+        return sections(
+            {
+                self.model: self._counts(),
+                f"Selection of {counted(len(self.tests), 'test')}": self._selection(),
+                "Isolability by structure": isolability_lines(self.faults),
+                "What these tests isolate at the stated noise": self._strength(),
+            }
+        )
+
+    def _repr_html_(self) -> str:
+        from modiag.diagnosis.pages.design import residuals_html
+
+        return residuals_html(self)
+
+    def _counts(self) -> Iterator[str]:
+        yield row("Redundancy", str(self.redundancy))
+        stopped = f"The search stopped early (--limit is {self.limit:,}), at no loss of isolability."
+        if self.mso_count is None:
+            yield row("MSO sets", f"at least {self.mso_found:,}. {stopped}")
+        else:
+            kinds = (
+                f"{self.low_index_mso_count:,} are of low index and {self.observable_mso_count:,} observable"
+            )
+            yield row("MSO sets", f"{self.mso_count:,}, of which {kinds}")
+        complete = self.mtes_count is not None
+        yield row(
+            "MTES sets", f"{self.mtes_found:,}" if complete else f"at least {self.mtes_found:,}. {stopped}"
+        )
+
+    def _selection(self) -> Iterator[str]:
+        if not self.tests:
+            yield row("", "No fault is detectable. `modiag sensors` says which sensors would help.")
+            return
+        if len(self.tests) > _WIDEST:
+            yield from (row(test.name, listing(test.faults, 40)) for test in self.tests)
+        else:
+            lines = [[fault, *(signature_entry(test, fault) for test in self.tests)] for fault in self.faults]
+            yield from grid(["", *(test.name for test in self.tests)], lines + property_rows(self))
+            yield row("", signature_legend(self))
+        for test in self.tests if self.design_point else ():
+            if test.no_generator:
+                yield row(test.name, f"has no generator: {test.no_generator}")
+
+    def _strength(self) -> Iterator[str]:
+        if self.fault_sizes is None or self.faults_at_those_sizes is None:
+            yield row("", f"not worked out: {self.reasons['fault_sizes']}")
+            return
+        yield row(
+            "Sizes", ", ".join(f"{name} {size:.3g}" for name, size in self.fault_sizes.items()) or "none"
+        )
+        held = dict.fromkeys(fault for test in self.tests if test.generator for fault in test.faults)
+        if unsized := [name for name in held if not any(name in test.smallest_faults for test in self.tests)]:
+            yield row("No size", f"{listing(unsized, 40)} (components: they count by structure alone)")
+        yield from isolability_lines(self.faults_at_those_sizes)
+
+
+def signature_entry(test: SelectedTest, fault: str) -> str:
+    if fault not in test.smallest_faults:
+        return "x" if fault in test.faults else "."
+    size = size_text(test.smallest_faults[fault])
+    return f"({size})" if fault in test.too_weak_for else size
+
+
+def property_rows(design: ResidualDesign) -> list[list[str]]:
+    """The rows under the signature matrix."""
+    rows = [
+        ["equations", *(str(len(test.equations)) for test in design.tests)],
+        ["low index", *("yes" if test.low_index else "no" for test in design.tests)],
+        ["observable", *("yes" if test.observable else "no" for test in design.tests)],
+        ["generator", *(test.generator or "none" for test in design.tests)],
+    ]
+    return rows if design.design_point else rows[:-1]
+
+
+def signature_legend(design: ResidualDesign) -> str:
+    if design.fault_sizes is None:
+        return "x: the test responds to the fault, by structure."
+    return (
+        f"A number is the step in the fault that raises the alarm, at {design.design_point} and "
+        f"{design.sample_time:g} s between samples. In brackets: too weak for the size that matters. "
+        "x: it responds by structure, and no size is known."
+    )

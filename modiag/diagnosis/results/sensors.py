@@ -1,0 +1,191 @@
+"""The result of `sensors`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from modiag.analysis.diagnosability import FaultVerdict
+from modiag.analysis.requirements import Requirement
+from modiag.diagnosis.results.analysis import as_plain
+from modiag.report.text import SHOWN, counted, grid, isolability_lines, names, row, sections, size_text
+
+_SETS_SHOWN = 15
+
+
+@dataclass(frozen=True)
+class SmallestFault:
+    """The size at which a fault is detected, and at which it is told from all its rivals.
+
+    `rival` is the hardest of those. A size is None if no fault within reason is large enough.
+    """
+
+    detected: float | None
+    isolated: float | None
+    rival: str | None
+
+
+@dataclass(frozen=True)
+class SensorSet:
+    """`relative_size` is the geometric mean of the faults that it reveals, over that of the best set's."""
+
+    sensors: list[str]
+    cost: float
+    relative_size: float | None
+    unrevealed: list[str] | None
+    smallest_faults: dict[str, SmallestFault] | None
+
+
+@dataclass(frozen=True)
+class SensorEffect:
+    """What holds only with one sensor, and the smallest faults once it is added or lost."""
+
+    detectable: list[str]
+    isolable: dict[str, list[str]]
+    smallest_faults: dict[str, SmallestFault] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorPlacement:
+    """The fields are the keys of `modiag sensors --json`. `reasons` says why a field is None."""
+
+    model: str
+    goal: str
+    sensors: list[str]
+    candidate_count: int
+    faults: dict[str, FaultVerdict]
+    best_faults: dict[str, FaultVerdict]
+    unreachable: list[Requirement]
+    sets: list[SensorSet]
+    complete: bool
+    cheapest: bool
+    faults_with_first_set: dict[str, FaultVerdict] | None
+    design_point: str | None
+    detection_samples: int
+    smallest_faults: dict[str, SmallestFault] | None
+    lost_without: dict[str, SensorEffect]
+    gained_with: dict[str, SensorEffect]
+    reasons: dict[str, str]
+
+    def to_dict(self) -> dict[str, Any]:
+        plain: dict[str, Any] = as_plain(self)
+        return plain
+
+    def _repr_html_(self) -> str:
+        from modiag.diagnosis.pages.design import sensors_html
+
+        return sensors_html(self)
+
+    def __str__(self) -> str:
+        first = self.faults_with_first_set if self.sets and self.sets[0].sensors else None
+        choice = counted(self.candidate_count, "candidate")
+        return sections(
+            {
+                self.model: [row("Sensors", names(self.sensors)), *isolability_lines(self.faults)],
+                f"New sensors for {aim_of(self)}, from {choice}": self._sets(),
+                "With the first set": self._first_set(first) if first else [],
+                "What each candidate adds by structure": _effects(self.gained_with),
+                "What is lost without each sensor, by structure": _effects(self.lost_without),
+                "The smallest fault that can be detected / isolated": self._sizes(),
+            }
+        )
+
+    def _sets(self) -> Iterator[str]:
+        yield row("", verdict_of(self))
+        # Aliases of one variable give many sets that are the same to the last digit.
+        groups = [
+            list(group)
+            for _, group in groupby(
+                (one for one in self.sets if one.sensors),
+                lambda one: (one.cost, len(one.sensors), one.unrevealed, one.relative_size or id(one)),
+            )
+        ]
+        for first, *equal in groups[:_SETS_SHOWN]:
+            ratio = first.relative_size or 1.0
+            notes = [f"needs faults {ratio:.3g} times as large"] if ratio > 1.005 else []
+            notes += [f"too weak at any size for {names(first.unrevealed)}"] if first.unrevealed else []
+            notes += [f"{counted(len(equal), 'more set')} as good"] if equal else []
+            yield row(
+                f"cost {first.cost:g}",
+                ", ".join(first.sensors) + (f"  ({'; '.join(notes)})" if notes else ""),
+            )
+        if len(groups) > _SETS_SHOWN:
+            yield row("", "--json lists the rest.")
+
+    def _first_set(self, faults: Mapping[str, FaultVerdict]) -> Iterator[str]:
+        yield from isolability_lines(faults)
+        if sizes := self.sets[0].smallest_faults:
+            yield row(
+                "Meets the goal",
+                "from " + ", ".join(f"{k} {size_text(x.isolated)}" for k, x in sizes.items()),
+            )
+
+    def _sizes(self) -> Iterator[str]:
+        if self.smallest_faults is None:
+            yield row("", f"not worked out: {self.reasons['smallest_faults']}")
+        elif columns := comparisons_of(self):
+            lines = [
+                [fault, *(pair_text(sizes.get(fault)) for sizes in columns.values())] for fault in self.faults
+            ]
+            yield from grid(["", *columns], lines)
+            yield row("", method_of(self))
+
+
+def pair_text(size: SmallestFault | None) -> str:
+    if size is None or size.detected is None:
+        return "none" if size else "."
+    return size_text(size.detected) + (f" / {size_text(size.isolated)}" if size.rival else "")
+
+
+def effect_text(effect: SensorEffect) -> str:
+    clauses = [f"detecting {names(effect.detectable)}"] if effect.detectable else []
+    alike: dict[Sequence[str], list[str]] = {}
+    for fault, others in effect.isolable.items():
+        alike.setdefault(tuple(others), []).append(fault)
+    clauses += [f"isolating {names(faults)} from {names(others)}" for others, faults in alike.items()]
+    return "; ".join(clauses[:SHOWN]) + ("; and more" if len(clauses) > SHOWN else "") or "nothing"
+
+
+def _effects(effects: Mapping[str, SensorEffect]) -> Iterator[str]:
+    return (row(name, effect_text(effect)) for name, effect in effects.items())
+
+
+def aim_of(placement: SensorPlacement) -> str:
+    return {"isolability": "the best isolability", "requirements": "the requirements"}.get(
+        placement.goal, placement.goal
+    )
+
+
+def verdict_of(placement: SensorPlacement) -> str:
+    if placement.unreachable:
+        denials = names([one.denial for one in placement.unreachable])
+        return f"Out of reach, even with every candidate: {denials}."
+    if not placement.faults:
+        return "There are no faults. List some under [faults] in a study, or with --fault."
+    if not placement.sets[0].sensors:
+        is_met = placement.goal == "requirements" or all(one.detectable for one in placement.faults.values())
+        return "No new sensor is needed." if is_met else "No candidate helps: some faults stay undetectable."
+    count = counted(len(placement.sets), "minimal set")
+    if placement.complete:
+        return f"{count}, and there is no other."
+    if placement.cheapest:
+        return f"{count}. There are more, none of them cheaper, and those are not ranked: raise --limit."
+    return f"{count}. The search stopped early: there may be more, and cheaper ones. Name fewer candidates."
+
+
+def method_of(placement: SensorPlacement) -> str:
+    return (
+        f"The best possible test reaches 5 standard deviations within {placement.detection_samples:,} "
+        f"samples, at {placement.design_point}. Sizes are in the faults' units; a component's is a share "
+        "of an equation's largest term. Isolated: from every fault that it is isolable from now."
+    )
+
+
+def comparisons_of(placement: SensorPlacement) -> dict[str, dict[str, SmallestFault]]:
+    """The smallest faults now, with a candidate more, and with a sensor less."""
+    found = {"now": placement.smallest_faults}
+    found |= {f"+ {name}": one.smallest_faults for name, one in placement.gained_with.items()}
+    found |= {f"- {name}": one.smallest_faults for name, one in placement.lost_without.items()}
+    return {label: sizes for label, sizes in found.items() if sizes}

@@ -1,1 +1,0 @@
-"""Numbers from models: initial and steady states, trajectories, linearisations and gains."""

@@ -1,0 +1,149 @@
+"""The result of `gpa_steady`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from modiag.gpa.compressor_map import CompressorMap
+from modiag.gpa.results.figures import MOST_PLOTS, figure, series
+from modiag.gpa.results.result import Figure, Finding, Outline, Result, Section, beside, with_unit
+from modiag.report.page import COLOURS, Cell, Table, shown
+from modiag.runtime.basics import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SteadyStates(Result):
+    """Arrays and lists have an entry for each point. `result["x"]` is `values["x"]`.
+
+    `status` is "ok", "beyond the model" or "no solution", and `reason` says more. Unless it is
+    "ok", only what was given has a value.
+    """
+
+    model: str
+    swept: list[str]
+    held: list[str]
+    freed: list[str]
+    values: dict[str, Floats]
+    units: dict[str, str]
+    status: list[str]
+    reason: list[str]
+    stable: list[bool | None]
+    _results: list[str] = field(default_factory=list)
+    _running_lines: list[tuple[CompressorMap, Floats]] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[name]
+
+    def __repr__(self) -> str:
+        return f"<SteadyStates of {len(self.values)} variables at {len(self.status)} points>"
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        columns = [*(array.tolist() for array in self.values.values()), self.status, self.stable, self.reason]
+        return [*self.values, *beside(["status", "stable", "reason"], self.values)], zip(
+            *columns, strict=True
+        )
+
+    def _label(self, name: str) -> str:
+        return with_unit(name, self.units[name])
+
+    def _outline(self) -> Outline:
+        if len(self.status) == 1:
+            parts = dict.fromkeys(self._results, "") | dict.fromkeys(self.held, "held")
+            parts |= dict.fromkeys(self.freed, "freed")
+            rows = [[k, float(v[0]), self.units[k], parts.get(k, "given")] for k, v in self.values.items()]
+            sections = [Section("Operating point", table=Table(["Name", "Value", "Unit", ""], rows))]
+        else:
+            plots = [self._curves(name) for name in list(filter(self._varies, self._results))[:MOST_PLOTS]]
+            sections = [Section("Points", table=self._points())]
+            sections += [Section("Curves", "Of the results that vary.", figures=plots)] * bool(plots)
+        for chart, line in self._running_lines:
+            note = (
+                "Speed lines are in per cent of the corrected design speed. The points are where the map is "
+                "read, so health and guide vanes are taken out. GTLib's own maps are generic."
+            )
+            sections.insert(
+                1, Section(f"Running line of {chart.name}", note, figures=[self._on_map(chart, line)])
+            )
+        return Outline(f"Steady states of {self.model}", self._findings(), sections)
+
+    def _points(self) -> Table:
+        names = [*self.swept, *self._results]
+        marks = [
+            Cell(status, tone="good" if status == "ok" else "bad", hint=reason)
+            for status, reason in zip(self.status, self.reason, strict=True)
+        ]
+        columns = [self.values[name].tolist() for name in names]
+        columns.insert(len(self.swept), marks)
+        header = list(map(self._label, names))
+        header.insert(len(self.swept), "Status")
+        return Table(header, list(zip(*columns, strict=True)))
+
+    def _findings(self) -> list[Finding]:
+        count, solved = len(self.status), self.status.count("ok")
+        findings: list[Finding] = []
+        if count > 1:
+            findings.append(
+                ("good" if solved == count else "warn", f"{solved:,} of {count:,} points are solved.")
+            )
+        for reason, times in Counter(filter(None, self.reason)).most_common(8):
+            first = self.reason.index(reason)
+            more = f" and {times - 1:,} more" if times > 1 else ""
+            findings.append(
+                ("bad", f"At {self._where(first, self.swept)}{more}: {self.status[first]}: {reason}.")
+            )
+        if unstable := self.stable.count(False):
+            share = "This steady state is" if count == 1 else f"{unstable:,} of the points are"
+            findings.append(("warn", f"{share} unstable: with its inputs constant, the plant would leave."))
+        return findings
+
+    def _where(self, point: int, names: Sequence[str]) -> str:
+        return ", ".join(f"{name} = {shown(self.values[name][point], 6)}" for name in names)
+
+    def _lines(self) -> dict[str, list[int]]:
+        """The points of each curve: the first of the sweeps runs along it."""
+        lines: dict[tuple[float, ...], list[int]] = {}
+        for point in range(len(self.status)):
+            lines.setdefault(tuple(self.values[name][point] for name in self.swept[1:]), []).append(point)
+        along = self.values[self.swept[0]] if self.swept else np.zeros(1)
+        return {self._where(p[0], self.swept[1:]): sorted(p, key=along.__getitem__) for p in lines.values()}
+
+    def _curves(self, name: str) -> Figure:
+        x, y = self.values[self.swept[0]], self.values[name]
+        traces = [series(x[p], y[p], label or name, k) for k, (label, p) in enumerate(self._lines().items())]
+        return figure(traces, self._label(self.swept[0]), self._label(name))
+
+    def _varies(self, name: str) -> bool:
+        known = self.values[name][np.isfinite(self.values[name])]
+        return bool(len(known) and np.ptp(known) > 1e-9 * abs(known).max())
+
+    def _on_map(self, chart: CompressorMap, line: Floats) -> Figure:
+        def height(rise: Floats) -> Floats:
+            return rise if chart.design_ratio is None else 1 + rise * (chart.design_ratio - 1)
+
+        grey = {
+            "mode": "lines",
+            "line": {"color": "#9aa5b1", "width": 1},
+            "hoverinfo": "skip",
+            "showlegend": False,
+        }
+        traces = [{"x": x, "y": y, **grey} for x, y in zip(chart.flow, height(chart.rise), strict=True)]
+        surge = series(chart.flow[:, -1], height(chart.rise[:, -1]), "surge line", 7, "lines")
+        surge["line"] = {"color": COLOURS[7], "dash": "dash"}
+        traces.append(surge)
+        for k, (label, points) in enumerate(self._lines().items()):
+            traces.append(series(line[points, 0], height(line[points, 1]), label or "running line", k))
+        y = (
+            "Pressure ratio less 1, over that of the design point"
+            if chart.design_ratio is None
+            else "Pressure ratio"
+        )
+        made = figure(traces, "Corrected flow, over that of the design point", y, height=520)
+        made["layout"]["annotations"] = [
+            {"x": x, "y": y, "text": f"{100 * speed:.0f}", "showarrow": False, "yshift": -10}
+            for x, y, speed in zip(chart.flow[:, 0], height(chart.rise[:, 0]), chart.speeds, strict=True)
+        ]
+        return made

@@ -1,0 +1,77 @@
+"""Health estimates, sensor faults and wash advice from plant data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from modiag.errors import ModiagError, Place
+from modiag.monitoring.compressor_fouling import parts_of
+from modiag.monitoring.findings import Findings
+from modiag.monitoring.results.monitoring import Monitoring, monitoring_of, write_results
+from modiag.monitoring.run import Run, cores
+from modiag.monitoring.subject import Subject
+from modiag.study.plant import PathLike, Plant, as_plant, paths_of, problem_of, target_of
+
+
+def monitor(
+    plant: Plant | PathLike,
+    data: PathLike | Sequence[PathLike],
+    *,
+    output: PathLike | None = None,
+    resume: bool | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Monitoring:
+    """Run the bank of observers over the data files.
+
+    The folder `output` gets estimates.csv, summary.json, report.html and the state. Data that follow
+    that state in time go on from it; `resume=True` demands this, and `resume=False` starts anew.
+    `progress` is told the share that is done.
+    """
+    folder = None if output is None else Path(output)
+    return monitored(subject_of(as_plant(plant)), paths_of(data), folder, resume=resume, progress=progress)
+
+
+def subject_of(plant: Plant) -> Subject:
+    return checked(Subject(target_of(plant), problem_of(plant)))
+
+
+def checked(subject: Subject) -> Subject:
+    """Refuse now what would else come out only after the run."""
+    parts_of(subject)
+    for name, nominal in zip(subject.health, subject.nominal.tolist(), strict=True):
+        place = subject.target.place("health", name)
+        if name in ("time", "used") or name.removesuffix("_sigma") in set(subject.health) - {name}:
+            cause = f"{name} is the name of another column of estimates.csv"
+            raise ModiagError(cause, "Rename the entry, and give it `variable`.", place)
+        if subject.study.health[name].limit == nominal:
+            cause = f"the limit of {name} is its nominal value, so it has no side"
+            raise ModiagError(cause, "Write it as [lowest, highest]; one of them may be inf or -inf.", place)
+    return subject
+
+
+def monitored(
+    subject: Subject,
+    files: Sequence[Path],
+    folder: Path | None,
+    *,
+    resume: bool | None = None,
+    progress: Callable[[float], None] | None = None,
+    threads: int | None = None,
+    title: str | None = None,
+    plotly: bool | Path = True,
+) -> Monitoring:
+    if folder is None and resume:
+        raise ModiagError("there is no folder to resume from", "Give `output`.")
+    if folder and folder.exists() and not folder.is_dir():
+        raise ModiagError(
+            "this is a file, and the results need a folder", "Name a folder.", Place(str(folder))
+        )
+    findings = Findings(
+        Run(subject, files, folder, resume).outcome(threads or cores(), progress or (lambda _: None))
+    )
+    result = monitoring_of(findings)
+    if folder:
+        title = title or f"Health of {subject.problem.model.name.rpartition('.')[2]}"
+        write_results(folder, result, findings, title, (*subject.target.paths, *files), plotly)
+    return result

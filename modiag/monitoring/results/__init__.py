@@ -1,0 +1,1 @@
+"""What `monitor` and `fleet` return and write."""

@@ -1,0 +1,208 @@
+"""The constant-gain extended Kalman filter: its design point, noise model and gains."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from modiag.errors import ModiagError, ModiagWarning, listing, suggest
+from modiag.model.evaluation import evaluate
+from modiag.model.problem import Noise
+from modiag.observers.hidden_modes import HiddenMode, hidden_modes
+from modiag.runtime.basics import Floats
+from modiag.runtime.gains import NoisyPlant, SampledPlant
+from modiag.simulation.block_solver import Values
+from modiag.simulation.dynamics import Dynamics
+from modiag.simulation.initialization import report
+from modiag.simulation.linearization import Linearization, Linearizer
+from modiag.simulation.reduction import state_name
+from modiag.simulation.steady_state import steady_state
+
+DEFAULT_DRIFT = 1e-4  # of a health parameter's size, in one sample
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """The steady state for the inputs `u` where there is one, and else the initial state."""
+
+    x: Floats
+    u: Floats
+    p: Floats
+    y: Floats
+    is_steady: bool
+    values: Values  # for `Dynamics.workspace`
+    scale: Floats
+    linear: Linearization
+
+
+def operating_point(
+    dynamics: Dynamics, u: Floats | None = None, p: Floats | None = None, near: Floats | None = None
+) -> OperatingPoint:
+    """Raises where the model has no value or one of its assertions fails."""
+    u, p = dynamics.u0 if u is None else u, dynamics.p0 if p is None else p
+    start = dynamics.x0 if near is None else near
+    steady = steady_state(dynamics, start, u, p)
+    x = start if steady is None else steady
+    values = dynamics.values_at(dynamics.t0, x, u, p)
+    for code in evaluate([dynamics.ode.status, *dynamics.ode.warnings], values):
+        report(dynamics.ode.messages, code, "at the operating point")
+    y = dynamics.evaluate(dynamics.t0, x, u, p)[1]
+    linear = Linearizer(dynamics)(dynamics.t0, x, u, p)
+    return OperatingPoint(x, u, p, y, steady is not None, values, dynamics.sizes(x, dynamics.x0), linear)
+
+
+def modes_hidden_at(
+    dynamics: Dynamics, point: OperatingPoint, sensors: list[int] | None = None
+) -> list[HiddenMode]:
+    """What these sensors, or all, cannot see."""
+    c = point.linear.C if sensors is None else point.linear.C[sensors]
+    return hidden_modes(point.linear.A, c, point.scale, dynamics.state_names, dynamics.slow_count)
+
+
+@dataclass(frozen=True)
+class ContinuousDesign:
+    """Noise intensities, and K = P Cᵀ R⁻¹."""
+
+    Q: Floats
+    R: Floats
+    P: Floats
+    K: Floats
+
+
+class ObserverDesign:
+    """For dynamics whose outputs are the problem's sensors. Refuses what no gain can make stable."""
+
+    def __init__(self, dynamics: Dynamics, point: OperatingPoint | None = None) -> None:
+        self.dynamics, self.problem = dynamics, dynamics.reduction.problem
+        self.point = point or operating_point(dynamics)
+        self._place = self.problem.model.origin.place
+        if unseen := [state_name(self.problem, s) for s in dynamics.unseen if s in dynamics.reduction.slow]:
+            cause = f"no sensor depends on the health parameter {listing(unseen)}"
+            raise ModiagError(cause, "Add a sensor that does, or leave the parameter out.", self._place)
+        if lasting := [mode for mode in modes_hidden_at(dynamics, self.point) if not mode.decays]:
+            cause = "the observer cannot be stable, since at the operating point the sensors do not see " + (
+                "; nor ".join(mode.describe() for mode in lasting[:6])
+            )
+            remedy = "Add a sensor, leave out a health parameter, or choose another operating point."
+            raise ModiagError(cause, remedy, self._place)
+
+    @cached_property
+    def plant(self) -> NoisyPlant:
+        problem, point, linear = self.problem, self.point, self.point.linear
+        variables = problem.model.variables
+        sensors, inputs = [], []
+        for sensor, value, slopes in zip(problem.sensors, point.y, abs(linear.C) @ point.scale, strict=True):
+            variable = variables.get(sensor.reading.data[0]) if sensor.reading.op == "symbol" else None
+            sensors.append(
+                _sigma(sensor.name, sensor.noise, value, slopes, variable.nominal if variable else None)
+            )
+        for entry, value in zip(problem.inputs, point.u, strict=True):
+            nominal = variables[entry.symbol.data[0]].nominal
+            inputs.append(_sigma(entry.name, entry.noise, value, 0.0, nominal) if entry.noise else 0.0)
+        noises = self._state_noise(), np.array(inputs), np.array(sensors)
+        return NoisyPlant(linear.A, linear.B, linear.C, linear.D, *noises, point.scale)
+
+    def _state_noise(self) -> Floats:
+        """The plant's own states get little, so that a mismatch goes to the health parameters."""
+        dynamics, scale = self.dynamics, self.point.scale
+        own = len(scale) - dynamics.slow_count
+        poles = np.linalg.eigvals(self.point.linear.A[:own, :own]) if own else np.zeros(0)
+        settles = bool((poles.real < -1e-9 * abs(poles).max(initial=0.0)).all())
+        noise = scale * (1e-6 if dynamics.slow_count and settles else 1e-3)
+        drifts = {health.symbol: health.drift for health in self.problem.health}
+        for k in range(own, len(scale)):
+            noise[k] = drifts.get(dynamics.ode.states[k]) or DEFAULT_DRIFT * scale[k]
+        for name, sigma in self.problem.state_noise.items():
+            if name not in dynamics.state_names:
+                remedy = suggest(
+                    name, dynamics.state_names, f"The states are {listing(dynamics.state_names)}."
+                )
+                raise ModiagError(
+                    f"[state_noise] names {name}, which is no state of the observer", remedy, self._place
+                )
+            noise[dynamics.state_names.index(name)] = sigma
+        return noise
+
+    @property
+    def sample_time(self) -> float:
+        return self.problem.sample_time or 1.0
+
+    @cached_property
+    def sampled(self) -> SampledPlant:
+        """The plant at the study's sample time. Its `filter` gives the gain for any set of sensors."""
+        sampled = SampledPlant(self.plant, self.sample_time)
+        try:
+            sampled.filter()
+        except ArithmeticError as error:
+            remedy = "Shorten `sample_time`, add a sensor, or leave out a health parameter."
+            raise ModiagError(str(error), remedy, self._place) from None
+        return sampled
+
+    @cached_property
+    def continuous(self) -> ContinuousDesign:
+        plant, period = self.plant, self.sample_time
+        q = np.diag(plant.state_noise**2 / period) + (plant.B * plant.input_noise**2) @ plant.B.T * period
+        r = (np.diag(plant.sensor_noise**2) + (plant.D * plant.input_noise**2) @ plant.D.T) * period
+        scale, whiten = plant.scale, np.linalg.inv(np.linalg.cholesky(r))
+        a, c = plant.A * scale / scale[:, None], whiten @ plant.C * scale
+        p = _riccati(a, c, q / np.outer(scale, scale)) if len(a) else a
+        if p is None:
+            cause = "the Riccati equation has no accurate stable solution: the design is barely detectable"
+            raise ModiagError(
+                cause, "Add a sensor, leave out a health parameter, or check the noise levels.", self._place
+            )
+        return ContinuousDesign(q, r, p * np.outer(scale, scale), scale[:, None] * (p @ c.T) @ whiten)
+
+
+def _sigma(name: str, noise: Noise, value: float, reach: float, nominal: float | None) -> float:
+    """`reach` is how much the states could move the value, beside which it may count as zero."""
+    if not noise.is_relative or abs(value) > 1e-7 * reach:
+        return noise.at(value)
+    sigma = noise.at(nominal or 1.0)
+    message = (
+        f"{name} is zero at the operating point, so a percentage says nothing: sigma = {sigma:g} is taken"
+    )
+    warnings.warn(ModiagWarning(message), stacklevel=2)
+    return sigma
+
+
+def _riccati(a: Floats, c: Floats, q: Floats) -> Floats | None:
+    """The stabilising P of A P + P Aᵀ − P Cᵀ C P + Q = 0, refined by Newton's method and checked."""
+    size = math.sqrt(abs(q).max() / max(abs(c.T @ c).max(), 1e-300))  # makes both terms alike
+    c, q = c * math.sqrt(size), q / size
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        for guess in (_by_schur, _by_sampling):
+            try:
+                p = guess(a, c, q)
+                for _ in range(40):
+                    loop, gain = a - p @ c.T @ c, p @ c.T
+                    residual = a @ p + p @ a.T - gain @ gain.T + q
+                    terms = np.sqrt(np.diag(2 * abs(a) @ abs(p) + abs(gain) @ abs(gain).T + abs(q)))
+                    accurate = (abs(residual) <= 1e-9 * np.outer(terms, terms)).all()
+                    if accurate and np.linalg.eigvals(loop).real.max() < 0:
+                        return p * size
+                    change = scipy.linalg.solve_continuous_lyapunov(loop, -residual)
+                    p = p + (change + change.T) / 2
+            except (ValueError, ArithmeticError):
+                continue
+    return None
+
+
+def _by_schur(a: Floats, c: Floats, q: Floats) -> Floats:
+    return np.asarray(scipy.linalg.solve_continuous_are(a.T, c.T, (q + q.T) / 2, np.eye(len(c))), np.float64)
+
+
+def _by_sampling(a: Floats, c: Floats, q: Floats) -> Floats:
+    """A filter with short samples is close, and doubling finds it where poles lie too near zero for Schur."""
+    dt = 0.01 / max(abs(a).sum(axis=1).max(), abs(q).max())
+    none, ones = np.zeros((len(a), 0)), np.ones(len(a))
+    plant = NoisyPlant(
+        a, none, c, np.zeros((len(c), 0)), np.sqrt(np.diag(q) * dt), none[0], np.full(len(c), dt**-0.5), ones
+    )
+    return SampledPlant(plant, dt).filter().covariance

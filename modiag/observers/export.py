@@ -1,0 +1,65 @@
+"""The names and numbers that go into an exported module."""
+
+from __future__ import annotations
+
+from modiag.codegen.export import Constant, Named, exported_source
+from modiag.model.expression import Expr
+from modiag.observers.design import ObserverDesign, operating_point
+from modiag.simulation.dynamics import Dynamics
+
+
+def module_source(dynamics: Dynamics) -> str:
+    problem = dynamics.reduction.problem
+    point = operating_point(dynamics)
+    linear = point.linear
+
+    def about(symbol: Expr) -> str:
+        variable = problem.model.variables.get(symbol.data[0]) if symbol.op == "symbol" else None
+        if variable is None or symbol.data[1]:
+            return ""
+        return " ".join(filter(None, [variable.unit and f"[{variable.unit}]", variable.description]))
+
+    names = {
+        "STATES": list(map(Named, dynamics.state_names, map(about, dynamics.ode.states))),
+        "INPUTS": [Named(entry.name, about(entry.symbol)) for entry in problem.inputs],
+        "OUTPUTS": [Named(sensor.name, about(sensor.reading)) for sensor in problem.sensors],
+    }
+    where = "the steady state for U0" if point.is_steady else "X0, since no steady state is found"
+    constants = {
+        "X0": Constant(dynamics.x0, "The initial state, the inputs' values and the start time"),
+        "U0": Constant(dynamics.u0),
+        "T0": Constant(float(dynamics.t0)),
+        "X_OP": Constant(point.x, f"The design point ({where}), and the linearisation there"),
+        **{name: Constant(getattr(linear, name)) for name in "ABCD"},
+    }
+    if problem.sensors:
+        design = ObserverDesign(dynamics, point)
+        design.sampled  # noqa: B018  (refuses a sample time at which no gain is stable)
+        plant, continuous = design.plant, design.continuous
+        constants |= {
+            "Q": Constant(continuous.Q, "The continuous design: noise intensities, and K = P C' R^-1"),
+            "R": Constant(continuous.R),
+            "K": Constant(continuous.K),
+            "SAMPLE_TIME": Constant(
+                problem.sample_time, "The sampled design: standard deviations in one sample"
+            ),
+            "STATE_NOISE": Constant(plant.state_noise),
+            "INPUT_NOISE": Constant(plant.input_noise),
+            "SENSOR_NOISE": Constant(plant.sensor_noise),
+            "SCALE": Constant(plant.scale, "The size of each state"),
+        }
+    constants["_PARAMETERS"] = Constant(
+        dynamics.p0, "What initialisation found: parameters, and Newton's first guesses"
+    )
+    constants["_WORKSPACE"] = Constant(dynamics.workspace())
+    ode = dynamics.guarded_ode
+    return exported_source(
+        " ".join(
+            filter(None, [problem.model.name, problem.model.description and f"({problem.model.description})"])
+        ),
+        ode,
+        names,
+        constants,
+        singular_status=len(ode.messages) if dynamics.strains else 0,
+        with_observer=bool(problem.sensors),
+    )

@@ -1,0 +1,1 @@
+"""Numbers from models: initial states, trajectories, steady states and linearisations."""

@@ -1,0 +1,288 @@
+"""A model in the ODE form, with its initial state and the means to evaluate it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+
+from modiag.codegen.loading import Workshop, load_module, no_value
+from modiag.codegen.module import equations_source
+from modiag.codegen.ode import Ode, StateSpace, first_violated
+from modiag.errors import ModiagError, ModiagWarning, listing
+from modiag.model import expression as ex
+from modiag.model.dae import Message, Role
+from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
+from modiag.model.expression import Expr
+from modiag.model.linear import affine_forms
+from modiag.model.problem import Problem
+from modiag.runtime.basics import Floats, all_finite
+from modiag.simulation.block_solver import Values, nominal_of, workspace
+from modiag.simulation.initialization import Initialization
+from modiag.simulation.reduction import Reduction, state_name
+from modiag.simulation.singularity import is_singular
+
+_MOST_STRAIN = 10.0
+
+
+def dynamics_of(
+    problem: Problem,
+    outputs: Sequence[Expr] | None = None,
+    *,
+    slow: Sequence[Expr] | None = None,
+    parameters: Sequence[Expr] = (),
+    all_states: bool = False,
+) -> Dynamics:
+    """The ODE of a problem, initialised at the model's start time.
+
+    `outputs` default to the sensors' readings, and `slow` states to the health parameters. States
+    that no output depends on are left out, unless `all_states` or there is no output. `parameters`
+    must have been kept symbolic by `resolve`; they come first in `p`.
+    """
+    outputs = [sensor.reading for sensor in problem.sensors] if outputs is None else outputs
+    slow = [health.symbol for health in problem.health] if slow is None else slow
+    dynamics = initialized(
+        Reduction(problem, outputs, slow, parameters), all_states=all_states or not outputs
+    )
+    dynamics.refuse_input_rates()
+    return dynamics
+
+
+def initialized(
+    reduction: Reduction,
+    *,
+    all_states: bool,
+    given: Mapping[Expr, float] | None = None,
+    rivals_only: bool = True,
+) -> Dynamics:
+    """`given` replaces the start time and the values of inputs and their derivatives."""
+    problem, workshop = reduction.problem, Workshop()
+    known = {ex.TIME: problem.model.experiment.get("StartTime", 0.0)} | problem.values | dict(given or {})
+    space = reduction.structural
+    needed = _needed(reduction, space, all_states, known)
+    assumed = [e.name for e in problem.inputs if e.is_assumed and e.symbol in needed.difference(given or ())]
+    if assumed:
+        message = f"no value is given for the input {listing(assumed)}, so 0 is taken; use --set NAME=VALUE"
+        warnings.warn(ModiagWarning(message), stacklevel=2)
+    initialization = Initialization(reduction, workshop)
+    values = initialization.solve(needed, known)
+    if reduction.constraints.varying_slopes:
+        space = _suitable_space(reduction, values)
+        if more := _needed(reduction, space, all_states, known) - values.keys():
+            values = initialization.solve(needed | more, known)
+    dynamics = Dynamics(reduction, space, values, workshop, all_states=all_states, rivals_only=rivals_only)
+    dynamics.refuse_singular()
+    return dynamics
+
+
+def _needed(
+    reduction: Reduction, space: StateSpace, all_states: bool, known: Mapping[Expr, float]
+) -> set[Expr]:
+    roots = [*reduction.outputs, *(space.rates if all_states else ())]
+    needed = space.influences(roots)
+    space.refuse_obstacles(needed, known)
+    free = [variable.symbol for variable in reduction.reduced.model.having(Role.FREE_PARAMETER)]
+    checks = space.computable(
+        space.checks, [*(state for state in space.rates if state in needed), *known, *free]
+    )
+    return needed | space.influences(checks)
+
+
+def _sizes(reduction: Reduction, values: Values) -> dict[Expr, float]:
+    variables = reduction.reduced.model.variables
+    return {s: max(nominal_of(s, variables), abs(values.get(s, 0.0))) for s in reduction.reduced.unknowns}
+
+
+def _suitable_space(reduction: Reduction, values: Values) -> StateSpace:
+    slopes = []
+    for k, slope in enumerate(reduction.constraints.varying_slopes):
+        try:
+            slopes += evaluate([slope], values)
+        except (KeyError, ModiagError, *EVALUATION_ERRORS):  # in a part that nothing asks for
+            slopes.append(1 + (0.618034 * k) % 1)
+    selection = reduction.constraints.select(slopes, _sizes(reduction, values))
+    if selection == reduction.structural.selection:
+        return reduction.structural
+    return StateSpace(reduction.reduced, selection, reduction.slow)
+
+
+class Dynamics:
+    """`x0`, `u0` and `p0` hold at `t0`, in the order of `ode.states`, `.inputs` and `.parameters`.
+
+    The slow states come last. `strains` grow as the choice of states nears a singularity.
+    """
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        space: StateSpace,
+        values: Values,
+        workshop: Workshop,
+        *,
+        all_states: bool,
+        rivals_only: bool,
+    ) -> None:
+        self.reduction, self.values, self.workshop = reduction, values, workshop
+        self._options = {"all_states": all_states, "rivals_only": rivals_only}
+        needed = space.influences([*reduction.outputs, *(space.rates if all_states else ())])
+        states = [state for state in space.rates if state in needed]
+        self.unseen = [state for state in space.rates if state not in needed]
+        self.input_rates = sorted(filter(reduction.is_input_rate, needed), key=lambda symbol: symbol.data)
+        free = [variable.symbol for variable in reduction.reduced.model.having(Role.FREE_PARAMETER)]
+        inputs = [*reduction.inputs, *self.input_rates]
+        parameters = [
+            *reduction.parameters,
+            *(s for s in (*free, *reduction.slow) if s in values and s not in states),
+        ]
+        extra, strains = reduction.constraints.strain(
+            space.selection, _sizes(reduction, values), rivals_only=rivals_only
+        )
+        self.space = StateSpace(reduction.reduced, space.selection, reduction.slow, extra) if extra else space
+        self.strains = self.space.computable(strains, [*states, *inputs, *parameters])
+        self.ode = self.space.ode(reduction.outputs, states, inputs, parameters, self.strains)
+        self.t0 = values[ex.TIME]
+        self.x0, self.u0, self.p0 = (self._vector(part) for part in (states, inputs, parameters))
+        self.scale = self.sizes(self.x0)
+        self.iterates = self.workspace()  # the plain evaluators' `w`
+
+    def _vector(self, held: Sequence[Expr]) -> Floats:
+        for symbol in held:
+            if symbol not in self.values:
+                variable = self.reduction.reduced.variable(symbol)
+                remedy = "Give it under [parameters] in a study, or with --set NAME=VALUE."
+                raise ModiagError(f"{variable.name} has no value", remedy, variable.origin.place)
+        return np.array([self.values[symbol] for symbol in held], np.float64)
+
+    @cached_property
+    def state_names(self) -> list[str]:
+        return [state_name(self.reduction.problem, state) for state in self.ode.states]
+
+    @property
+    def slow_count(self) -> int:
+        return sum(state in self.reduction.slow for state in self.ode.states)
+
+    def sizes(self, *points: Floats) -> Floats:
+        """Each state's size: its nominal value, or more if it is larger at one of the points."""
+        variables = self.reduction.reduced.model.variables
+        nominal = np.array([variables[state.data[0]].nominal or 0.0 for state in self.ode.states])
+        largest = abs(np.array(points)).max(axis=0)
+        return np.where(nominal > 0, np.maximum(nominal, largest), np.where(largest > 1e-9, largest, 1.0))
+
+    def workspace(self, values: Values | None = None) -> Floats:
+        """A fresh `w`, in which Newton's method starts from these values or the initial ones."""
+        return workspace(self.ode.steps, values or self.values, self.reduction.reduced.model.variables)
+
+    def module(self, *, numba: bool, runtime: Sequence[str] = (), appendix: str = "") -> ModuleType:
+        """The generated module: `evaluate`, `predict`, `step_memory`, further runtime files and source."""
+        return load_module(
+            equations_source(self.guarded_ode) + "\n\n" + appendix, numba=numba, runtime=runtime
+        )
+
+    @cached_property
+    def guarded_ode(self) -> Ode:
+        """`ode`, with a last assertion that the states still describe the model, if that may cease."""
+        if not self.strains:
+            return self.ode
+        now = abs(self.evaluator(self.strains)(self.t0, self.x0, self.u0, self.p0)[1]).max()
+        names = listing(self.state_names, 6)
+        text = f"the states {names} no longer describe the model: it nears a singular position"
+        messages = (*self.ode.messages, Message(text, self.reduction.problem.model.origin.place))
+        limit, code = ex.constant(_MOST_STRAIN * max(now, 1.0)), ex.constant(len(messages))
+        guards = [
+            ex.select(ex.less(ex.apply("abs", strain), limit), ex.ZERO, code) for strain in self.strains
+        ]
+        return replace(self.ode, status=first_violated([*guards, self.ode.status]), messages=messages)
+
+    def evaluator(
+        self, outputs: Sequence[Expr], *, rates: bool = False
+    ) -> Callable[[float, Floats, Floats, Floats], tuple[Floats, Floats]]:
+        """A plain function (t, x, u, p) -> (rates if asked, outputs), which raises where there are none.
+
+        The outputs may hold any symbol that `ode.steps` compute.
+        """
+        ode = replace(self.ode, outputs=tuple(outputs), rates=self.ode.rates if rates else (), status=ex.ZERO)
+        equations, sizes = self.workshop.equations(ode), (len(ode.rates), len(outputs))
+
+        def run(t: float, x: Floats, u: Floats, p: Floats) -> tuple[Floats, Floats]:
+            dx, y = np.empty(sizes[0]), np.empty(sizes[1])
+            try:
+                equations(t, x, u, p, self.iterates, dx, y)
+                if not (all_finite(dx) and all_finite(y)):
+                    raise OverflowError
+            except EVALUATION_ERRORS as error:
+                refusal = no_value(error, self.workshop.blame(error), f"at time {t:g}")
+                raise refusal.locate(self.reduction.problem.model.origin.place) from None
+            return dx, y
+
+        return run
+
+    @cached_property
+    def evaluate(self) -> Callable[[float, Floats, Floats, Floats], tuple[Floats, Floats]]:
+        """(t, x, u, p) -> (rates, outputs) in plain Python. Assertions are not checked."""
+        return self.evaluator(self.ode.outputs, rates=True)
+
+    @cached_property
+    def _everything(self) -> tuple[list[Expr], Callable[..., tuple[Floats, Floats]]]:
+        ode = self.ode
+        held = [
+            ex.TIME,
+            *ode.states,
+            *ode.inputs,
+            *ode.parameters,
+            *(s for block in ode.blocks for s in block.unknowns),
+        ]
+        return held, self.evaluator(held)
+
+    def values_at(self, t: float, x: Floats, u: Floats, p: Floats) -> Values:
+        """Every symbol of the ODE form at one point."""
+        held, run = self._everything
+        return dict(zip(held, run(t, x, u, p)[1].tolist(), strict=True))
+
+    def restart_iterations(self, values: Values | None = None) -> None:
+        """Let the plain evaluators forget where they have been."""
+        self.iterates[:] = self.workspace(values)
+
+    def reselected(self, values: Values, known: dict[object, Dynamics]) -> Dynamics:
+        """The same model under the states that suit this point, from the `known` ones if it is there."""
+        space = _suitable_space(self.reduction, values)
+        if space.selection not in known:
+            known[space.selection] = Dynamics(
+                self.reduction, space, self.values | values, self.workshop, **self._options
+            )
+        known[space.selection].restart_iterations(values)
+        return known[space.selection]
+
+    def refuse_singular(self) -> None:
+        values = self.values_at(self.t0, self.x0, self.u0, self.p0)
+        for block in self.ode.blocks:
+            residuals = [equation.residual for equation in block.equations]
+            if (
+                len(residuals) > 1
+                and None not in affine_forms(residuals, set(block.unknowns))
+                and is_singular(block, values)
+            ):
+                first = block.equations[0]
+                cause = (
+                    f"the model is singular: {first.text} and {len(residuals) - 1} more equations "
+                    f"do not determine {listing(map(ex.label, block.unknowns), 6)}"
+                )
+                remedy = "Look for redundant constraints, a missing ground, or parameters that are zero."
+                raise ModiagError(cause, remedy, first.origin.place)
+
+    def refuse_input_rates(self) -> None:
+        if self.input_rates:
+            rate = self.input_rates[0]
+            block = next((block for block in self.ode.blocks if rate in block.needs), None)
+            place = (
+                block.equations[0].origin.place
+                if block
+                else self.reduction.reduced.variable(rate).origin.place
+            )
+            cause = f"the ODE form would need {ex.label(rate)}, the derivative of an input"
+            raise ModiagError(
+                cause, "Pass the input through a first-order lag, or make its rate the input.", place
+            )
