@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -25,9 +26,9 @@ from modiag.diagnosis.results.analysis import (
 )
 from modiag.diagnosis.state_survey import survey_states
 from modiag.errors import ModiagError
-from modiag.files import writing
+from modiag.files import PathLike, writing
 from modiag.model.problem import Problem
-from modiag.study.plant import PathLike, Plant, as_plant, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, problem_of, target_of
 
 _STATE_KEYS = ("states", "unseen_states", "observable", "observable_numerically")
 
@@ -106,9 +107,14 @@ def _analysis(problem: Problem, written: Incidence, causality: Causality, in_pai
         faults=structure.verdicts(causality),
         double_faults=None if pairs is None else [DoubleFault([*pair], others) for pair, others in pairs],
         reasons=reasons,
-        _description=model.description,
-        _structure=structure,
+        _draw=partial(_page, structure=structure, description=model.description),
     )
+
+
+def _page(analysis: Analysis, structure: DiagnosisStructure, description: str) -> str:
+    from modiag.diagnosis.pages.analysis import analysis_page  # few runs want a page, and all start cold
+
+    return analysis_page(analysis, structure, description)
 
 
 def _imbalance(written: Incidence) -> Imbalance | None:

@@ -17,8 +17,8 @@ from modiag.analysis.requirements import parse_requirements, requirement_sides, 
 from modiag.diagnosis.batch_jobs import Job, Record, do_job, targets_in, with_configurations
 from modiag.diagnosis.results.batch import Batch, BatchRow, write_summaries
 from modiag.errors import ModiagError
-from modiag.files import writing
-from modiag.study.plant import PathLike, names_of, paths_of
+from modiag.files import PathLike, paths_of, writing
+from modiag.study.plant import names_of
 from modiag.workers.jobs import run_jobs
 
 _REPORTS, _RECORDS = "reports", ".records"

@@ -18,9 +18,9 @@ from typing import Any
 from modiag.analysis.causality import Causality
 from modiag.diagnosis.analyze import analyze
 from modiag.diagnosis.candidates import configured
+from modiag.diagnosis.results.isolability import isolable, undetectable
 from modiag.errors import ModiagError, Place
 from modiag.files import read_text, recording
-from modiag.report.text import isolable, undetectable
 from modiag.study.plant import Plant, load, problem_of, target_of
 
 MODEL_SUFFIXES = (".mof", ".bmo", ".mo")

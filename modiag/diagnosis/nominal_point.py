@@ -14,9 +14,9 @@ from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
 from modiag.model.problem import Noise, Problem
 from modiag.model.traversal import symbols
-from modiag.observers.design import operating_point
 from modiag.simulation.block_solver import Values
 from modiag.simulation.dynamics import Dynamics, initialized
+from modiag.simulation.operating_point import operating_point
 from modiag.simulation.reduction import Reduction
 
 _NOTHING = 1e-9  # what is left of a zero after solving for a steady state

@@ -18,6 +18,7 @@ from modiag.analysis.diagnosability import FaultVerdict, diagnosis_structure, ve
 from modiag.analysis.isolability import Isolability
 from modiag.analysis.matching import Mask
 from modiag.analysis.survey import MsoSets, Survey
+from modiag.diagnosis.pages.design import residuals_html
 from modiag.diagnosis.residual_export import residuals_source
 from modiag.diagnosis.residual_generators import Generator, Generators, states_noise
 from modiag.diagnosis.residual_selection import (
@@ -30,9 +31,9 @@ from modiag.diagnosis.residual_selection import (
 from modiag.diagnosis.results.analysis import Quote
 from modiag.diagnosis.results.residuals import MsoSet, MtesSet, ResidualDesign, SelectedTest
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
-from modiag.files import writing
+from modiag.files import PathLike, writing
 from modiag.model.problem import Problem
-from modiag.study.plant import PathLike, Plant, as_plant, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, problem_of, target_of
 from modiag.study.target import Target
 
 _LISTED_ENTRIES = 1_000_000  # equations and faults in the sets that a result lists, for each kind
@@ -120,6 +121,7 @@ def residuals(
         equations=[Quote(equation.text, equation.origin.line) for equation in structure.incidence.equations],
         mso_sets=census.mso_sets,
         mtes_sets=census.mtes_sets,
+        _draw=residuals_html,
     )
 
 

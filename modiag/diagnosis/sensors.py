@@ -17,11 +17,13 @@ from modiag.analysis.sensor_choices import SensorChoices
 from modiag.analysis.sensor_placement import Placement
 from modiag.diagnosis.candidates import candidates_of, requirements_of
 from modiag.diagnosis.fault_visibility import Visibility
+from modiag.diagnosis.pages.design import sensors_html
 from modiag.diagnosis.results.sensors import SensorEffect, SensorPlacement, SensorSet, SmallestFault
 from modiag.errors import ModiagError
+from modiag.files import PathLike
 from modiag.model.problem import Problem
 from modiag.study.design_keys import CandidateEntry
-from modiag.study.plant import PathLike, Plant, as_plant, names_of, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, names_of, problem_of, target_of
 
 Goal = Literal["isolability", "detectability"]
 _MOST_SINGLY = 50  # named candidates whose own effect is worked out
@@ -90,6 +92,7 @@ def sensors(
         lost_without={name: judge.effect(now, (), name) for name in structure.sensors},
         gained_with={choices.candidates[k].sensor.name: judge.effect(now, (k,)) for k in named},
         reasons={} if judge.visibility else {"smallest_faults": judge.reason},
+        _draw=sensors_html,
     )
 
 

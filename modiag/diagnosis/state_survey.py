@@ -39,8 +39,9 @@ def survey_states(problem: Problem) -> StateSurvey:
     if seen > _MOST_STATES:
         no_numbers = f"{seen} states are more than the {_MOST_STATES} that it is done for"
     if not no_numbers:
-        from modiag.observers.design import modes_hidden_at, operating_point
+        from modiag.observers.design import modes_hidden_at
         from modiag.simulation.dynamics import initialized
+        from modiag.simulation.operating_point import operating_point
 
         try:
             dynamics = initialized(reduction, all_states=False)

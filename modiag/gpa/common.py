@@ -11,12 +11,12 @@ from typing import TypeVar
 import numpy as np
 
 from modiag.errors import ModiagError, Place, listing, suggest
+from modiag.files import PathLike
 from modiag.gpa.names import Names, Quantity
 from modiag.gpa.results.result import Result, write_result
 from modiag.gpa.snapshots import Snapshots
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats
-from modiag.study.plant import PathLike
 
 _T = TypeVar("_T")
 

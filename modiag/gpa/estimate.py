@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
+from modiag.files import PathLike, paths_of
 from modiag.gpa.common import priors_of, read_snapshots, require, write
 from modiag.gpa.health import HealthEstimator, RowFit
 from modiag.gpa.least_squares import describe
@@ -18,7 +19,7 @@ from modiag.gpa.results.estimates import HealthEstimates
 from modiag.gpa.snapshots import Snapshots
 from modiag.gpa.steady_model import SteadyModel
 from modiag.runtime.basics import Floats
-from modiag.study.plant import PathLike, Plant, as_plant, paths_of, target_of
+from modiag.study.plant import Plant, as_plant, target_of
 
 _TOO_FEW = (
     "Add a sensor, leave out a health parameter, or give priors with --prior or under [gpa.priors]. "

@@ -9,6 +9,7 @@ import numpy as np
 
 from modiag.analysis.diagnosability import diagnosis_structure
 from modiag.errors import ModiagError
+from modiag.files import PathLike
 from modiag.gpa.common import holds_of, require, write
 from modiag.gpa.fault_signatures import detectability
 from modiag.gpa.names import Names, Quantity, distinct
@@ -18,7 +19,7 @@ from modiag.gpa.steady_model import Point, SteadyModel
 from modiag.gpa.sweep import outcome_at
 from modiag.gpa.tangent import NoSteadyState
 from modiag.runtime.basics import Floats
-from modiag.study.plant import PathLike, Plant, as_plant, names_of, target_of
+from modiag.study.plant import Plant, as_plant, names_of, target_of
 
 _NO_SIZE = "a component's fault has no size; name a parameter under [faults] or [health]"
 

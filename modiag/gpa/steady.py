@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from modiag.errors import LimitError, ModiagError, listing
+from modiag.files import PathLike
 from modiag.gpa.common import holds_of, number, write
 from modiag.gpa.compressor_map import compressor_maps
 from modiag.gpa.names import Names, Quantity, distinct
 from modiag.gpa.results.steady import SteadyStates
 from modiag.gpa.steady_model import SteadyModel
 from modiag.gpa.sweep import sweep as solve_all
-from modiag.study.plant import PathLike, Plant, as_plant, names_of, target_of
+from modiag.study.plant import Plant, as_plant, names_of, target_of
 
 MOST_POINTS = 100_000
 

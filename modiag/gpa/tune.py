@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from modiag.errors import ModiagError, ModiagWarning, Place
+from modiag.files import PathLike, paths_of
 from modiag.gpa.common import by_position, number, priors_of, read_snapshots, require, write
 from modiag.gpa.names import Names, Quantity, distinct
 from modiag.gpa.resolution import resolution
@@ -26,7 +27,7 @@ from modiag.gpa.tuning import (
     tune_directly,
 )
 from modiag.runtime.basics import Floats
-from modiag.study.plant import PathLike, Plant, as_plant, names_of, paths_of, target_of
+from modiag.study.plant import Plant, as_plant, names_of, target_of
 
 _SPREAD = 0.1  # of its size, for a parameter with neither bounds nor a prior
 

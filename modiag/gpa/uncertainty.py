@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from modiag.errors import ModiagError, ModiagWarning
+from modiag.files import PathLike
 from modiag.gpa.common import number, position, priors_of, require, write
 from modiag.gpa.error_budget import MOST_CHOICES, Budget, Layout
 from modiag.gpa.names import Names, Quantity
@@ -19,7 +20,7 @@ from modiag.gpa.snapshots import Instruments
 from modiag.gpa.steady_model import SteadyModel
 from modiag.gpa.tangent import NoSteadyState
 from modiag.runtime.basics import Floats
-from modiag.study.plant import PathLike, Plant, as_plant, names_of, target_of
+from modiag.study.plant import Plant, as_plant, names_of, target_of
 
 _DEPARTURE = 0.01  # of its size, for a fixed parameter of which nothing is said
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from modiag import bundled
 from modiag.diagnosis.analyze import analyze
 from modiag.errors import ModiagError, Place
-from modiag.files import read_text, writing
+from modiag.files import PathLike, read_text, writing
 from modiag.monitoring.monitor import monitored, subject_of
 from modiag.monitoring.results.monitoring import Monitoring
 from modiag.observers.convert import convert
 from modiag.simulation.synthesize import synthesize
-from modiag.study.plant import PathLike, load
+from modiag.study.plant import load
 
 _MARK = "# Written by `modiag demo`.\n"
 _SIMULATING = 0.2  # of the work

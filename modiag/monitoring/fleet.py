@@ -11,12 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from modiag.errors import ModiagError
+from modiag.files import PathLike
 from modiag.monitoring.fleet_unit import UnitJob, monitor_unit
 from modiag.monitoring.observer import compile_loop
 from modiag.monitoring.results.fleet import UNITS, Fleet, UnitResult, ranked_fleet, write_fleet
 from modiag.report.page import share_plotly
 from modiag.study.fleet_keys import FORMAT, FleetKeys
-from modiag.study.plant import PathLike
 from modiag.study.study_file import TomlFile
 from modiag.workers.jobs import run_jobs
 

@@ -9,8 +9,8 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from modiag.monitoring.subject import Subject
-from modiag.observers.design import OperatingPoint
 from modiag.runtime.basics import Floats
+from modiag.simulation.operating_point import OperatingPoint
 
 Indices = NDArray[np.int64]
 

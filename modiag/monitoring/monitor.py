@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from modiag.errors import ModiagError, Place
+from modiag.files import PathLike, paths_of
 from modiag.monitoring.compressor_fouling import parts_of
 from modiag.monitoring.findings import Findings
-from modiag.monitoring.results.monitoring import Monitoring, monitoring_of, write_results
+from modiag.monitoring.results.folder import write_results
+from modiag.monitoring.results.monitoring import Monitoring, monitoring_of
 from modiag.monitoring.run import Run, cores
 from modiag.monitoring.subject import Subject
-from modiag.study.plant import PathLike, Plant, as_plant, paths_of, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, problem_of, target_of
 
 
 def monitor(

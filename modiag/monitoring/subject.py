@@ -15,10 +15,11 @@ from modiag.errors import ModiagError, listing, suggest
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
-from modiag.observers.design import ObserverDesign, OperatingPoint, operating_point
+from modiag.observers.design import ObserverDesign
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats
 from modiag.simulation.dynamics import dynamics_of
+from modiag.simulation.operating_point import OperatingPoint, operating_point
 from modiag.study.target import Target
 
 _APPENDIX = """\

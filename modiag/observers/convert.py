@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from modiag.files import writing
+from modiag.files import PathLike, writing
 from modiag.observers.export import module_source
 from modiag.simulation.dynamics import dynamics_of
-from modiag.study.plant import PathLike, Plant, as_plant, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, problem_of, target_of
 
 
 def convert(plant: Plant | PathLike, output: PathLike | None = None) -> str:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from modiag.codegen.export import Constant, Named, exported_source
 from modiag.model.expression import Expr
-from modiag.observers.design import ObserverDesign, operating_point
+from modiag.observers.design import ObserverDesign
 from modiag.simulation.dynamics import Dynamics
+from modiag.simulation.operating_point import operating_point
 
 
 def module_source(dynamics: Dynamics) -> str:

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Literal
 
 from modiag.errors import ModiagError
-from modiag.files import writing
+from modiag.files import PathLike, paths_of, writing
 from modiag.model.source import DerivedSource
 from modiag.parser.scalarizer.flat import Scalarizer
 from modiag.parser.sources import Sources, read_sources
-from modiag.study.plant import PathLike, paths_of
 
 
 def flatten(

@@ -12,7 +12,7 @@ import importlib.util
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -22,6 +22,7 @@ from urllib.parse import quote
 from markupsafe import Markup
 
 from modiag.files import writing
+from modiag.report.plain import plain
 
 if TYPE_CHECKING:
     import jinja2
@@ -118,24 +119,6 @@ def shown(value: object, digits: int = 4) -> str:
             return "∞" if number > 0 else "-∞"
         return f"{number:,.0f}" if 10**digits <= abs(number) < 1e9 else f"{number:.{digits}g}"
     return str(value)
-
-
-def plain(value: Any) -> Any:
-    """What `json` can write strictly: arrays become lists, and what is not finite becomes None."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if getattr(getattr(value, "dtype", None), "kind", "") == "M":  # NumPy's dates
-        return plain(value.astype("datetime64[ms]").tolist())
-    for method in ("tolist", "to_list", "to_plotly_json", "isoformat"):
-        if hasattr(value, method):
-            return plain(getattr(value, method)())
-    raise TypeError(f"{type(value).__name__} has no form in JSON")
 
 
 def _embedded(value: Any) -> Markup:

@@ -1,11 +1,10 @@
-"""The layout that the design commands share in the terminal."""
+"""The layout that commands share in the terminal."""
 
 from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from modiag.analysis.diagnosability import FaultVerdict
 from modiag.errors import listing
 
 SHOWN = 40
@@ -53,39 +52,3 @@ def grid(header: Sequence[str], lines: Sequence[Sequence[str]]) -> Iterator[str]
             yield "  ".join(["", line[0].ljust(widths[0]), *cells])
         yield ""
         first = last
-
-
-def confusions(faults: Mapping[str, FaultVerdict], most: int = SHOWN) -> list[str]:
-    """One clause for each group of detectable faults that are not isolable from all others."""
-    groups: dict[frozenset[str], list[str]] = {}
-    for name, verdict in faults.items():
-        if verdict.detectable and verdict.not_isolable_from:
-            groups.setdefault(frozenset([name, *verdict.not_isolable_from]), []).append(name)
-    clauses = []
-    for suspects, members in groups.items():
-        text = listing(members, most) + (" cannot be told apart" if len(members) > 1 else "")
-        if others := sorted(suspects - set(members)):
-            text += f"{', and' if len(members) > 1 else ''} can be mistaken for {listing(others, most)}"
-        clauses.append(text)
-    return clauses
-
-
-def isolable(faults: Mapping[str, FaultVerdict]) -> list[str]:
-    return [name for name, verdict in faults.items() if verdict.detectable and not verdict.not_isolable_from]
-
-
-def undetectable(faults: Mapping[str, FaultVerdict]) -> list[str]:
-    return [name for name, verdict in faults.items() if not verdict.detectable]
-
-
-def isolability_lines(faults: Mapping[str, FaultVerdict]) -> Iterator[str]:
-    unique, hidden, groups = isolable(faults), undetectable(faults), confusions(faults)
-    counts = f"{len(faults) - len(hidden):,} detectable and {len(unique):,} isolable from all others"
-    yield row("Faults", f"{len(faults):,}, of which {counts}")
-    if unique:
-        yield row("Isolable", names(unique))
-    yield from (row("Not isolable", text) for text in groups[:SHOWN])
-    if len(groups) > SHOWN:
-        yield row("", f"and {len(groups) - SHOWN} more groups, which --json lists")
-    if hidden:
-        yield row("Not detectable", names(hidden))

@@ -11,6 +11,7 @@ import numpy as np
 
 from modiag import limits
 from modiag.errors import LimitError, ModiagError, ModiagWarning, Place, listing, suggest
+from modiag.files import PathLike, paths_of
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
@@ -20,7 +21,7 @@ from modiag.runtime.basics import Floats
 from modiag.simulation.result import Simulation
 from modiag.simulation.signals import NO_SIGNALS, Signals
 from modiag.simulation.trajectory import TOLERANCE, trajectory
-from modiag.study.plant import PathLike, Plant, as_plant, names_of, paths_of, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, names_of, problem_of, target_of
 
 
 def simulate(

@@ -10,9 +10,9 @@ import numpy as np
 from modiag import limits
 from modiag.errors import LimitError, ModiagError, Place, listing, suggest
 from modiag.model.problem import Problem
-from modiag.observers.design import operating_point
 from modiag.runtime.basics import FAILED, FINE, Floats
 from modiag.simulation.dynamics import dynamics_of
+from modiag.simulation.operating_point import operating_point
 from modiag.study.scenario import Course, Scenario, SensorFault
 
 _WORTH_COMPILING = 1.5e7  # rows times equations

@@ -12,9 +12,10 @@ from modiag.data.columns import input_columns, sensor_columns
 from modiag.data.times import format_times, seconds_of
 from modiag.data.units import conversion
 from modiag.errors import ModiagError
+from modiag.files import PathLike
 from modiag.report.tables import write_frame
 from modiag.simulation.synthesis import as_measured, simulated
-from modiag.study.plant import PathLike, Plant, as_plant, problem_of, target_of
+from modiag.study.plant import Plant, as_plant, problem_of, target_of
 from modiag.study.scenario import FORMAT, Scenario
 from modiag.study.study_file import TomlFile
 

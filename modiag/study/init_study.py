@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from modiag.errors import ModiagError, Place
-from modiag.files import writing
-from modiag.study.plant import PathLike, Plant, as_plant, problem_of, target_of
+from modiag.files import PathLike, writing
+from modiag.study.plant import Plant, as_plant, problem_of, target_of
 from modiag.study.template import study_template
 
 

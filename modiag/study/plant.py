@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from modiag.files import PathLike, paths_of
 from modiag.model.problem import Problem
 from modiag.study.resolution import resolve
 from modiag.study.target import Target, read_target
 
 if TYPE_CHECKING:
     import networkx as nx
-
-PathLike = str | os.PathLike[str]
 
 
 class Plant:
@@ -98,10 +96,6 @@ def load(
 def names_of(given: Sequence[str]) -> list[str]:
     """One name alone is not a sequence of letters."""
     return [given] if isinstance(given, str) else list(dict.fromkeys(given))
-
-
-def paths_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
-    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given]
 
 
 def _plain(value: Any) -> Any:

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import modiag
-from modiag.observers.design import operating_point
 from modiag.simulation.dynamics import dynamics_of
+from modiag.simulation.operating_point import operating_point
 from modiag.study.plant import Plant, problem_of, target_of
 from modiag.study.schema import HealthEntry
 

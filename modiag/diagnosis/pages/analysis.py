@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from modiag.analysis.canonical_form import canonical_form
 from modiag.analysis.diagnosability import DiagnosisStructure, FaultVerdict
-from modiag.diagnosis.results.analysis_text import direction_text, point_text
+from modiag.diagnosis.results.analysis import Analysis, direction_text, point_text
+from modiag.diagnosis.results.isolability import confusions, isolable, undetectable
 from modiag.errors import listing
 from modiag.report.page import Cell, Table, Tone, render_page
-from modiag.report.text import confusions, counted, isolable, undetectable
-
-if TYPE_CHECKING:
-    from modiag.diagnosis.results.analysis import Analysis
+from modiag.report.text import counted
 
 _MOST_IN_MATRIX = 60
 _MOST_GROUPS_TOLD = 6

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path, PurePath
 from typing import Any
 
-from modiag.diagnosis.results.analysis import as_plain
 from modiag.errors import listing, on_one_line
 from modiag.files import writing
 from modiag.report.page import Cell, Table, Tone, framed, render_page
+from modiag.report.plain import as_plain
 from modiag.report.tables import write_csv
 from modiag.report.text import SHOWN, counted
 

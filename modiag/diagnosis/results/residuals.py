@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
-from modiag.diagnosis.results.analysis import Quote, as_plain
+from modiag.diagnosis.results.analysis import Quote
+from modiag.diagnosis.results.isolability import isolability_lines
 from modiag.errors import listing
-from modiag.report.text import counted, grid, isolability_lines, row, sections, size_text
+from modiag.report.plain import as_plain
+from modiag.report.text import counted, grid, row, sections, size_text
 
 _WIDEST = 24  # tests in a matrix; more are told one to a line
 
@@ -72,6 +74,7 @@ class ResidualDesign:
     equations: list[Quote]
     mso_sets: list[MsoSet]
     mtes_sets: list[MtesSet]
+    _draw: Callable[[ResidualDesign], str] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         plain: dict[str, Any] = as_plain(self)
@@ -87,10 +90,8 @@ class ResidualDesign:
             }
         )
 
-    def _repr_html_(self) -> str:
-        from modiag.diagnosis.pages.design import residuals_html
-
-        return residuals_html(self)
+    def _repr_html_(self) -> str | None:
+        return self._draw(self) if self._draw else None
 
     def _counts(self) -> Iterator[str]:
         yield row("Redundancy", str(self.redundancy))

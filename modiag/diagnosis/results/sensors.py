@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.analysis.requirements import Requirement
-from modiag.diagnosis.results.analysis import as_plain
-from modiag.report.text import SHOWN, counted, grid, isolability_lines, names, row, sections, size_text
+from modiag.diagnosis.results.isolability import isolability_lines
+from modiag.report.plain import as_plain
+from modiag.report.text import SHOWN, counted, grid, names, row, sections, size_text
 
 _SETS_SHOWN = 15
 
@@ -68,15 +69,14 @@ class SensorPlacement:
     lost_without: dict[str, SensorEffect]
     gained_with: dict[str, SensorEffect]
     reasons: dict[str, str]
+    _draw: Callable[[SensorPlacement], str] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         plain: dict[str, Any] = as_plain(self)
         return plain
 
-    def _repr_html_(self) -> str:
-        from modiag.diagnosis.pages.design import sensors_html
-
-        return sensors_html(self)
+    def _repr_html_(self) -> str | None:
+        return self._draw(self) if self._draw else None
 
     def __str__(self) -> str:
         first = self.faults_with_first_set if self.sets and self.sets[0].sensors else None

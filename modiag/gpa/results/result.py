@@ -10,8 +10,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from modiag.diagnosis.results.analysis import as_plain
-from modiag.report.page import Cell, Table, Tone, framed, plain, render_page, shown, write_page
+from modiag.report.page import Cell, Table, Tone, framed, render_page, shown, write_page
+from modiag.report.plain import as_plain, plain
 from modiag.report.tables import write_csv
 
 Finding = tuple[Tone, str]

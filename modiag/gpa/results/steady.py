@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from modiag.gpa.compressor_map import CompressorMap
+from modiag.gpa.results.compressor_map import running_line
 from modiag.gpa.results.figures import MOST_PLOTS, figure, series
 from modiag.gpa.results.result import Figure, Finding, Outline, Result, Section, beside, with_unit
-from modiag.report.page import COLOURS, Cell, Table, shown
+from modiag.report.page import Cell, Table, shown
 from modiag.runtime.basics import Floats
 
 
@@ -61,13 +62,7 @@ class SteadyStates(Result):
             sections = [Section("Points", table=self._points())]
             sections += [Section("Curves", "Of the results that vary.", figures=plots)] * bool(plots)
         for chart, line in self._running_lines:
-            note = (
-                "Speed lines are in per cent of the corrected design speed. The points are where the map is "
-                "read, so health and guide vanes are taken out. GTLib's own maps are generic."
-            )
-            sections.insert(
-                1, Section(f"Running line of {chart.name}", note, figures=[self._on_map(chart, line)])
-            )
+            sections.insert(1, running_line(chart, line, self._lines()))
         return Outline(f"Steady states of {self.model}", self._findings(), sections)
 
     def _points(self) -> Table:
@@ -119,31 +114,3 @@ class SteadyStates(Result):
     def _varies(self, name: str) -> bool:
         known = self.values[name][np.isfinite(self.values[name])]
         return bool(len(known) and np.ptp(known) > 1e-9 * abs(known).max())
-
-    def _on_map(self, chart: CompressorMap, line: Floats) -> Figure:
-        def height(rise: Floats) -> Floats:
-            return rise if chart.design_ratio is None else 1 + rise * (chart.design_ratio - 1)
-
-        grey = {
-            "mode": "lines",
-            "line": {"color": "#9aa5b1", "width": 1},
-            "hoverinfo": "skip",
-            "showlegend": False,
-        }
-        traces = [{"x": x, "y": y, **grey} for x, y in zip(chart.flow, height(chart.rise), strict=True)]
-        surge = series(chart.flow[:, -1], height(chart.rise[:, -1]), "surge line", 7, "lines")
-        surge["line"] = {"color": COLOURS[7], "dash": "dash"}
-        traces.append(surge)
-        for k, (label, points) in enumerate(self._lines().items()):
-            traces.append(series(line[points, 0], height(line[points, 1]), label or "running line", k))
-        y = (
-            "Pressure ratio less 1, over that of the design point"
-            if chart.design_ratio is None
-            else "Pressure ratio"
-        )
-        made = figure(traces, "Corrected flow, over that of the design point", y, height=520)
-        made["layout"]["annotations"] = [
-            {"x": x, "y": y, "text": f"{100 * speed:.0f}", "showarrow": False, "yshift": -10}
-            for x, y, speed in zip(chart.flow[:, 0], height(chart.rise[:, 0]), chart.speeds, strict=True)
-        ]
-        return made

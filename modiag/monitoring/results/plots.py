@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from modiag.monitoring.compressor_fouling import Indicator
 from modiag.monitoring.findings import Findings
 from modiag.monitoring.history import ALL_SENSORS
 from modiag.report.page import COLOURS, plot_text
@@ -15,19 +14,18 @@ from modiag.runtime.basics import Floats
 Figure = dict[str, Any]
 
 _MOST_POINTS = 2000
-_MOST_DOTS = 700
 _MOST_MARKS = 40
 _UNITS = [("days", 86400), ("hours", 3600)]
-_BAND, _GREY, _RED, _GREEN = "rgba(0,114,178,0.18)", "#8a94a0", COLOURS[1], COLOURS[2]
+_BAND, _GREY, RED, GREEN = "rgba(0,114,178,0.18)", "#8a94a0", COLOURS[1], COLOURS[2]
 
 
-def _short(values: Floats) -> list[float]:
+def shortened(values: Floats) -> list[float]:
     """Digits that no screen can show only make the page heavy."""
     finite = values[np.isfinite(values)]
     spread = float(np.subtract(*np.percentile(finite, [90, 10]))) if len(finite) else 0.0
     decimals = 3 - int(np.floor(np.log10(spread))) if spread > 0 else 12
-    shortened: list[float] = np.round(values.astype(float), decimals).tolist()
-    return shortened
+    digits: list[float] = np.round(values.astype(float), decimals).tolist()
+    return digits
 
 
 class Plots:
@@ -69,7 +67,7 @@ class Plots:
         mode = "lines" if len(values) > 30 else "lines+markers"
         return {
             "x": self._x,
-            "y": _short(values),
+            "y": shortened(values),
             "name": plot_text(name),
             "mode": mode,
             "line": line,
@@ -102,7 +100,7 @@ class Plots:
             layout[f"yaxis{number}"] = {"title": {"text": plot_text(name), "font": {"size": 12}}}
             data += [trace | {"yaxis": f"y{number}"} for trace in traces]
         for event in [e for e in self._findings.events if e.kind != "limit"][-_MOST_MARKS:]:
-            x, colour = self._place(event.row), _GREEN if event.kind == "wash" else _RED
+            x, colour = self._place(event.row), GREEN if event.kind == "wash" else RED
             line = {"color": colour, "width": 1, "dash": "dot"}
             layout["shapes"].append(
                 {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
@@ -123,7 +121,7 @@ class Plots:
                 self._line(course.name, values),
             ]
             limits = [limit for limit, _ in self._findings.limits(course)]
-            dashed = {"name": "limit", "mode": "lines", "line": {"color": _RED, "width": 1, "dash": "dash"}}
+            dashed = {"name": "limit", "mode": "lines", "line": {"color": RED, "width": 1, "dash": "dash"}}
             traces += [{"x": [self._x[0], self._x[-1]], "y": [limit] * 2, **dashed} for limit in limits]
             panels.append((course.name, traces))
             # The first estimates after a start or a wash are too vague to set the scale.
@@ -160,38 +158,3 @@ class Plots:
         }
         traces.append({"x": [self._x[0], self._x[-1]], "y": [1, 1], **level})
         return self._stacked([("Share of the threshold", traces)], legend=True)
-
-    def departures(self) -> Figure:
-        found = self._findings.indicators
-        names = [each.name.replace("_", " ") for each in found]
-        lines = [
-            self._line(name, self._mean(each.departure)) for name, each in zip(names, found, strict=True)
-        ]
-        return self._stacked([(f"{name} [%]", [line]) for name, line in zip(names, lines, strict=True)])
-
-    def cloud(self, indicator: Indicator) -> Figure:
-        known = np.isfinite(indicator.x) & np.isfinite(indicator.y)
-        is_late = np.arange(len(known)) >= 0.97 * len(known)
-        data: list[Figure] = []
-        groups = [
-            ("all", known, "#c5ccd5"),
-            ("clean", self._findings.is_clean, _GREEN),
-            ("latest", is_late, _RED),
-        ]
-        for name, chosen, colour in groups:
-            rows = np.flatnonzero(chosen & known)
-            rows = rows[:: len(rows) // _MOST_DOTS + 1]
-            dots = {"name": name, "mode": "markers", "marker": {"size": 3, "color": colour}}
-            data.append({"x": _short(indicator.x[rows]), "y": _short(indicator.y[rows]), **dots})
-        x, y = indicator.curve.linspace(30)
-        data.append(
-            {"x": x, "y": y, "name": "clean curve", "mode": "lines", "line": {"color": "#1c2430", "width": 1}}
-        )
-        titles = {
-            "xaxis": {"title": {"text": indicator.x_title}},
-            "yaxis": {"title": {"text": indicator.y_title}},
-        }
-        return {
-            "data": data,
-            "layout": {**titles, "legend": {"orientation": "h", "y": 1.12, "itemsizing": "constant"}},
-        }
