@@ -26,6 +26,10 @@ class Callee(ABC):
     def tangents(self, args: Sequence[Expr], changes: Sequence[Expr]) -> list[Expr]:
         """The change of each result when each argument changes by its entry in `changes`."""
 
+    def rates(self, args: Sequence[Expr], changes: Sequence[Expr]) -> list[Expr]:
+        """`tangents` where the changes are time derivatives, for which a model may give its own rule."""
+        return self.tangents(args, changes)
+
     def __call__(self, args: Sequence[Expr]) -> list[Expr]:
         called = ex.call(self, args)
         return [ex.result(called, position) for position in range(self.size)]

@@ -12,6 +12,8 @@ from modiag.model.expression import Expr, Obstacle
 from modiag.model.source import Origin
 from modiag.model.traversal import symbols
 
+TYPE_LEVEL = 1000
+
 
 class Role(enum.Enum):
     UNKNOWN = "unknown"
@@ -31,7 +33,12 @@ class StateSelect(enum.IntEnum):
 
 @dataclass(slots=True)
 class Variable:
-    """One scalar. `value` is a parameter's or an input's, and None where the model gives none."""
+    """One scalar. `value` is a parameter's or an input's, and None where the model gives none.
+
+    `start_level` tells how far in `start` was set: 0 in the model itself, one more for each component
+    around the modifier, and `TYPE_LEVEL` in a type. Among aliases the lowest should win (section 8.6.2
+    of the specification). An export has lost most of this, and gives the depth of the variable's name.
+    """
 
     name: str
     role: Role
@@ -48,6 +55,7 @@ class Variable:
     minimum: float | None = None
     maximum: float | None = None
     state_select: StateSelect = StateSelect.DEFAULT
+    start_level: int = 0
 
     @property
     def symbol(self) -> Expr:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from modiag import limits
 from modiag.model.expression import OPERATIONS, Expr
 
 EVALUATION_ERRORS = (ArithmeticError, ValueError)
@@ -30,6 +31,7 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, float]) -> list[float]
             else:
                 known[expr] = _value(expr, [known[arg] for arg in args], values)
         results.append(float(known[root]))
+    limits.charge(3 * len(known))
     return results
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Mapping
 
+from modiag import limits
 from modiag.model import expression as ex
 from modiag.model.expression import Expr, Obstacle
 
@@ -24,6 +25,7 @@ def postorder(roots: Iterable[Expr], skip: Container[Expr] = ()) -> list[Expr]:
         else:
             order.append(stack.pop()[0])
     order.pop()  # the stand-in for the roots' parent
+    limits.charge(len(order))
     return order
 
 
@@ -65,7 +67,9 @@ class Substitution:
 
     def __call__(self, root: Expr) -> Expr:
         done = self.done
-        for expr in postorder((root,), done):
+        waiting = postorder((root,), done)
+        limits.charge(limits.STEPS_TO_BUILD * len(waiting))
+        for expr in waiting:
             args = tuple([done[arg] for arg in expr.args])
             new = expr if args == expr.args else ex.rebuild(expr, args)
             done[expr] = self._change(new) if self._change else new

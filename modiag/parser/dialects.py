@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from modiag import limits
 from modiag.errors import ModiagError, Place, listing, suggest
 from modiag.model.source import Source
 from modiag.parser import names
@@ -31,6 +32,8 @@ class FlatFile:
     classes: list[s.Class]
     structural: Mapping[str, Any] = field(default_factory=dict)
     made_from: tuple[Path, ...] = ()
+    start_levels: Mapping[str, int] = field(default_factory=dict)  # see `Variable.start_level`
+    budget: limits.Budget = field(default_factory=limits.Budget)  # with the work done so far
 
     @cached_property
     def _stems_read(self) -> set[str]:

@@ -11,6 +11,7 @@ from importlib import resources
 import lark
 from lark import Lark, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.files import cache_folder
 from modiag.model.garbage import uncollected
@@ -64,6 +65,7 @@ def parse(source: Source) -> list[syntax.Class]:
             "translate, and use the .mof file that is named after the model.",
             source.place(0),
         )
+    limits.add_text(len(source.text))
     try:
         parsed = _parse(source, source.text[: _end_of_classes(source.text)], "start")
     finally:

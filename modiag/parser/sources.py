@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from modiag import bundled
-from modiag.errors import ModiagError, Place
+from modiag import bundled, limits
+from modiag.errors import LimitError, ModiagError, Place
 from modiag.files import read_text
 from modiag.model.source import Source
 from modiag.parser import hierarchy
@@ -39,8 +39,17 @@ def read_sources(
 
     `varying` names the parameters that must not be folded into numbers.
     """
+    budget = limits.Budget()
+    try:
+        with limits.reading(budget):
+            return replace(_read(sources, parameters or {}, varying), budget=budget)
+    except LimitError as error:
+        raise error.locate(Place(str(sources.path))) from None
+
+
+def _read(sources: Sources, parameters: Mapping[str, Any], varying: Collection[str]) -> FlatFile:
     path, *more = map(_located, (sources.path, *sources.more_paths))
-    wanted, parameters = sources.class_name, parameters or {}
+    wanted = sources.class_name
     try:
         parsed = None
         if not path.is_dir() and path.name != PACKAGE_FILE:
@@ -98,4 +107,5 @@ def _omc_for(sources: Sources) -> Path | None:
 def _built_in(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> FlatFile:
     flat = flatten(libraries, class_name, parameters)
     file = find_model(flat.source, parse(flat.source))
-    return replace(file, structural=flat.structural, made_from=tuple(map(Path, libraries.source.files)))
+    made_from = tuple(map(Path, libraries.source.files))
+    return replace(file, structural=flat.structural, made_from=made_from, start_levels=flat.start_levels)

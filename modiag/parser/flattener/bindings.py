@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from modiag.errors import ModiagError
+from modiag.model.dae import TYPE_LEVEL
 from modiag.parser import syntax as s
 from modiag.parser.flattener import nodes
 from modiag.parser.flattener.expressions import Translator
@@ -48,6 +49,19 @@ class Bindings:
     def reads(self, binding: Binding) -> list[tuple[Component, int]]:
         """The variables that a binding names, and where."""
         return self._translated(binding)[1]
+
+    def level(self, binding: Binding) -> int:
+        """How far in a value was set. One that only names a parameter counts from where that was."""
+        level, seen = TYPE_LEVEL, set()
+        given: Binding | None = binding
+        while given and id(given) not in seen:
+            seen.add(id(given))
+            instance = given.scope.instance
+            if instance and instance.use is Use.MODEL:
+                level = min(level, sum(isinstance(piece, str) for piece in instance.path))
+            reads = self.reads(given) if isinstance(given.node, s.Name) else []
+            given = self._tree.declared(reads[-1][0]).modifier.binding if reads else None
+        return level
 
     def _translated(self, binding: Binding) -> tuple[s.Node, list[tuple[Component, int]]]:
         key, written = (id(binding.node), binding.scope), binding.node

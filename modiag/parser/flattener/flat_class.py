@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from modiag.errors import LimitError, ModiagError
+from modiag.errors import ModiagError
 from modiag.model.source import Source
 from modiag.parser import syntax as s
 from modiag.parser.flattener import nodes
@@ -23,22 +22,16 @@ _VARIABILITY = ("constant", "parameter", "discrete")
 
 @dataclass(frozen=True)
 class Flattened:
-    """`structural` is as for `FlatFile`."""
+    """`structural` and `start_levels` are as for `FlatFile`."""
 
     source: Source
     structural: dict[str, Any]
+    start_levels: dict[str, int]
 
 
 def flatten(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> Flattened:
     """Flat text whose places are in the original files."""
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(before, 6000))
-    try:
-        return _Assembly(Tree(_find(Top(libraries), class_name), parameters)).run()
-    except RecursionError:
-        raise LimitError(f"{class_name} is nested too deeply", "Name some of its parts.") from None
-    finally:
-        sys.setrecursionlimit(before)
+    return _Assembly(Tree(_find(Top(libraries), class_name), parameters)).run()
 
 
 def _find(top: Top, name: str) -> Class:
@@ -62,6 +55,7 @@ class _Assembly:
         self._declarations: dict[Component, s.Component] = {}
         self._sections: list[s.Section] = []
         self._visited: set[Component] = set()
+        self._start_levels: dict[str, int] = {}
 
     def run(self) -> Flattened:
         tree, cls = self._tree, self._tree.root.cls
@@ -82,7 +76,7 @@ class _Assembly:
         model.sections = self._joined_sections(equations)
         model.annotation = experiment_of([scope.cls.definition for scope in tree.root.scopes])
         definitions = sorted(tree.definitions.classes.values(), key=lambda definition: definition.name)
-        return Flattened(printed([*definitions, model], tree.source), structural)
+        return Flattened(printed([*definitions, model], tree.source), structural, self._start_levels)
 
     def _visit(self, instance: Instance, direction: frozenset[str], *, is_exposed: bool) -> None:
         """`is_exposed`: its inputs and outputs are the model's."""
@@ -121,6 +115,8 @@ class _Assembly:
             for name, entry in modifier.entries.items()
             if entry.binding
         }
+        if (start := modifier.entries.get("start")) and start.binding:
+            self._start_levels[component.key] = bindings.level(start.binding)
         for attribute in attributes.values():
             attribute.each &= isinstance(attribute.value, s.Literal)
         prefixes = {*direction, *[word for word in _VARIABILITY if word in declared.prefixes][:1]}

@@ -51,12 +51,12 @@ class Structure:
     def evaluating(self) -> Iterator[tuple[Evaluator, set[Component]]]:
         """An evaluator, and the set that takes in the parameters that it reads."""
         context = self._context
-        before = self._read, context.nesting, context.repetitions, context.steps
-        self._read, context.nesting, context.repetitions, context.steps = set(), 0, 1, 0
+        before = self._read, context.nesting, context.repetitions
+        self._read, context.nesting, context.repetitions = set(), 0, 1
         try:
             yield Evaluator(context), self._read
         finally:
-            self._read, context.nesting, context.repetitions, context.steps = before
+            self._read, context.nesting, context.repetitions = before
 
     def decide(self, node: s.Node, what: str) -> Value:
         """The value of an expression that must be known now."""
@@ -133,10 +133,14 @@ class Structure:
         is_free = "parameter" in declared.prefixes and not declared.modifier.final and not declared.has_parts
         if not is_free or component.key not in self.parameters:
             return None
+        return overridden(component.key, self.parameters[component.key], self._plain(component))
+
+    def _plain(self, component: Component) -> s.Component:
+        """A declaration that has only the variable's type."""
+        declared = self._tree.declared(component)
         literals = declared.cls.definition.literals if declared.cls else ()
         kind = declared.predefined or "enumeration"
-        plain = s.Component(component.declaration.name, kind, (), frozenset(), s.Modification(), "", literals)
-        return overridden(component.key, self.parameters[component.key], plain)
+        return s.Component(component.declaration.name, kind, (), frozenset(), s.Modification(), "", literals)
 
     def _given(self, component: Component, evaluator: Evaluator) -> Value | None:
         if (value := self.given_from_outside(component)) is not None:
@@ -214,6 +218,12 @@ class Structure:
     def declared_shape(self, name: s.Name) -> tuple[int, ...] | None:
         target = self.targets.get(name.path) if name.key else None
         return self.shape(target) if isinstance(target, Component) else None
+
+    def declared(self, name: s.Name) -> s.Component | None:
+        found = self._target(name)
+        if found is None or isinstance(found[0], Instance) or self._tree.declared(found[0]).has_parts:
+            return None
+        return self._plain(found[0])
 
     def known_names(self) -> list[str]:
         return []

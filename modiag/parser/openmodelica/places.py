@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from modiag import limits
 from modiag.errors import ModiagError, Place
 from modiag.files import cache_folder, writing
 from modiag.model.source import DerivedSource, Source
@@ -48,9 +49,10 @@ class ExportedSource(Source):
     @cached_property
     def _marks(self) -> tuple[list[int], list[Place | None]]:
         try:
-            with warnings.catch_warnings(action="ignore"):  # omc has given its own
+            # omc has given its own warnings.
+            with warnings.catch_warnings(action="ignore"), limits.reading(limits.Budget()):
                 twin = self.twin()
-            theirs, ours = parse(Source(self.file, self.text)), parse(twin)
+                theirs, ours = parse(Source(self.file, self.text)), parse(twin)
         except ModiagError:
             return [], []
         marks = [*_functions(theirs[:-1], ours[:-1], twin), *_model(theirs[-1], ours[-1], twin)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 from modiag import limits
-from modiag.errors import LimitError, Place
+from modiag.errors import Place
 from modiag.model import expression as ex
 from modiag.model.dae import Message
 from modiag.model.expression import Expr, Obstacle
@@ -30,6 +30,9 @@ class Globals(Protocol):
     def lookup(self, name: s.Name, evaluator: Evaluator) -> Value | None: ...
 
     def declared_shape(self, name: s.Name) -> tuple[int, ...] | None: ...
+
+    def declared(self, name: s.Name) -> s.Component | None:
+        """The declaration, with its type resolved, of the variable that a name refers to."""
 
     def known_names(self) -> list[str]: ...
 
@@ -71,7 +74,4 @@ class Context:
         return ex.symbol("\0" + name + "\0" + str(self.serial))
 
     def count_step(self) -> None:
-        self.steps += 1
-        if self.steps > limits.EVALUATION_STEPS:
-            cause = f"this does not end within the limit of {limits.EVALUATION_STEPS:,} statements"
-            raise LimitError(cause, "Check the loop's condition and the values that it gets.")
+        limits.charge(2 * limits.STEPS_TO_BUILD)

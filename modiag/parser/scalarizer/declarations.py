@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -111,7 +112,6 @@ class Declarations:
         for slot in self._slots:
             waiting = [slot]
             while waiting:
-                self._context.steps = 0
                 try:
                     self._value(waiting[-1])
                     waiting.pop()
@@ -126,6 +126,20 @@ class Declarations:
         if slot is not None:
             return self._value(slot) if slot.value is None else slot.value
         return self._walk(self._root, name.path, evaluator)
+
+    def declared(self, name: s.Name) -> s.Component | None:
+        node: Branch | Slot | None = self._root
+        for piece in name.path:
+            if isinstance(node, Slot):
+                node = self._parts(node) or node
+            if isinstance(node, Branch) and node.shape:  # all elements are of one type
+                node = next(iter(node.children.values()))
+                node = (self._parts(node) or node) if isinstance(node, Slot) else node
+            if isinstance(node, Branch) and isinstance(piece, str):
+                node = node.children.get(piece)
+        while isinstance(node, Branch) and node.shape:
+            node = next(iter(node.children.values()))
+        return self._context.library.resolve(node.component) if isinstance(node, Slot) else None
 
     def declared_shape(self, name: s.Name) -> tuple[int, ...] | None:
         slot = self._by_key.get(name.key)
@@ -214,6 +228,7 @@ class Declarations:
         sizes = Evaluator(self._context).dimensions(component, slot.dimensions)
         members = library.members(record)
         own = {member.name.path[0] for member in members}
+        limits.charge(4 * limits.STEPS_TO_DECLARE * math.prod(size or 0 for size in sizes) * len(members))
         parts = Branch()
         for position in np.ndindex(*[size or 0 for size in sizes]):
             element: s.Path = (tuple(k + 1 for k in position),) if position else ()
@@ -276,10 +291,11 @@ class Declarations:
 
     def _register(self, slot: Slot, shape: tuple[int, ...], role: Role) -> list[Variable]:
         component = slot.component
-        if len(self.variables) + int(np.prod(shape) if shape else 1) > limits.SCALARS:
+        if len(self.variables) + math.prod(shape) > limits.SCALARS:
             raise LimitError(
                 f"the model is over the limit of {limits.SCALARS:,} scalars", "Export a part of it."
             )
+        limits.charge(limits.STEPS_TO_DECLARE * math.prod(shape))
         origin = Origin(self._context.source, component.name.at, component.name.at)
         discrete = component.type != "Real" or "discrete" in component.prefixes
         variables = [
@@ -339,7 +355,7 @@ def attribute(
 ) -> list[Expr | None]:
     entry = entries.get(name)
     if entry is None or entry.value is None:
-        return [None] * (int(np.prod(shape)) if shape else 1)
+        return [None] * math.prod(shape)
     return list(spread(evaluator(entry.value), shape, f"its {name}"))
 
 

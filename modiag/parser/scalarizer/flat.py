@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from modiag.errors import LimitError, ModiagError
+from modiag import limits
+from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Model, Role, StateSelect, Variable
 from modiag.model.expression import Expr
@@ -30,44 +30,36 @@ _BINDING = re.compile(r'[^;"]{0,1000}')
 _ATTRIBUTES = ("start", "fixed", "nominal", "min", "max", "unit", "stateSelect")
 
 
-@contextmanager
-def _deep_recursion() -> Iterator[None]:
-    """Leave room for the nesting that `limits` allows."""
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(before, 6000))
-    try:
-        yield
-    except RecursionError:
-        raise LimitError("the model is nested too deeply", "Name some of its parts as variables.") from None
-    finally:
-        sys.setrecursionlimit(before)
-
-
 class Scalarizer:
     """Expands a flat file. `overrides` and `symbolic` are as for `Declarations`."""
 
     def __init__(self, file: FlatFile, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
         file.check_changeable(overrides, symbolic)
         self._file = file
-        self._context = context = Context(
-            file.source, Library(file.classes, file.model), file.dialect == "classic"
-        )
-        self._declarations = context.globals = Declarations(
-            context, file.model, file.dialect, overrides, symbolic
-        )
+        self._budget = file.budget.copy()
+        with self._reading():
+            library = Library(file.classes, file.model)
+            self._context = context = Context(file.source, library, file.dialect == "classic")
+            self._declarations = context.globals = Declarations(
+                context, file.model, file.dialect, overrides, symbolic
+            )
         self._calls = context.caller = Calls(context)
 
     def model(self) -> Model:
+        with self._reading():
+            return self._expand()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         try:
-            with _deep_recursion():
-                return self._expand()
+            with limits.reading(self._budget):
+                yield
         except ModiagError as error:
             raise error.locate(self._file.source.place(self._file.model.at)) from None
 
     def evaluate(self, node: s.Node) -> Expr:
         """An expression that a study gives, in the model's scope."""
-        self._context.steps = 0
-        with _deep_recursion():
+        with limits.reading(self._budget):
             return Evaluator(self._context).scalar(node)
 
     def is_parameter_array(self, name: str) -> bool:
@@ -117,8 +109,11 @@ class Scalarizer:
         entries, shape = slot.component.modification.entries, v.shape(slot.value)
         if not entries or not variables:
             return
+        if "start" in entries:
+            level = self._file.start_levels.get(slot.key, slot.key.count("."))
+            for variable in variables:
+                variable.start_level = level
         evaluator = Evaluator(self._context)
-        self._context.steps = 0
         for name in (
             ("unit",) if variables[0].role is Role.PARAMETER and "nominal" not in entries else _ATTRIBUTES
         ):

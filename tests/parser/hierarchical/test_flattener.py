@@ -172,3 +172,16 @@ def test_mistakes_get_their_line(run, write, text, said):
 def test_a_type_passes_on_its_prefixes(write):
     model = model_of(write("P.mo", "package P type K = parameter Real; model M K k = 2; end M; end P;"), "M")
     assert list(model.variables) == ["k"] and not model.unknowns
+
+
+def test_a_start_value_knows_how_far_in_it_was_set(write):
+    source = """package P
+      type Temperature = Real(start = 288);
+      model A parameter Real x0 = 1; Temperature T; Real x(start = x0); end A;
+      model B A a(T(start = 300)); end B;
+      model M A plain; A set(T(start = 350), x0 = 2); B b; end M;
+    end P;"""
+    variables = model_of(write("P.mo", source), "M").variables
+    level = {name: variable.start_level for name, variable in variables.items()}
+    assert level["set.T"] < level["b.a.T"] < level["plain.T"]
+    assert (level["set.x"], level["plain.x"], level["b.a.x"]) == (0, 1, 2)
