@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from modiag.data.block import BLOCK_ROWS, Block, Sheet
 from modiag.data.columns import Column
 from modiag.data.numbers import NumberReader
+from modiag.data.source import DataSource, InMemory
 from modiag.data.time_column import TimeColumn, Timeline, join_times
 from modiag.data.units import Conversion, conversion
 from modiag.errors import ModiagError, ModiagWarning, Place, listing, suggest
@@ -110,7 +111,7 @@ class Record:
 
 
 def read_record(
-    paths: Sequence[Path],
+    paths: Sequence[DataSource],
     columns: Sequence[Column],
     keys: DataKeys | None = None,
     *,
@@ -126,7 +127,7 @@ def read_record(
     if not paths:
         raise ModiagError("no data file is named", "Name at least one.")
     spool, mended = _Spool(len(columns)), Mended()
-    files = [_File(Path(path), columns, keys, sample_time, spool, mended) for path in paths]
+    files = [_File(path, columns, keys, sample_time, spool, mended) for path in paths]
     timed = [file.times for file in files if file.times]
     if timed and len(timed) < len(files):
         bare = next(file for file in files if not file.times)
@@ -169,8 +170,12 @@ def _ordered_rows(seconds: Floats, order: Order, mended: Mended) -> NDArray[np.i
     return rows
 
 
-def _open(path: Path, columns: Sequence[Column], keys: DataKeys) -> Sheet:
+def _open(path: DataSource, columns: Sequence[Column], keys: DataKeys) -> Sheet:
     """The format is told by content, since exports are often misnamed."""
+    if isinstance(path, InMemory):
+        from modiag.data.frames import open_table
+
+        return open_table(path, columns, keys)
     with path.open("rb") as file:
         start = file.read(32)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -191,7 +196,7 @@ class _File:
 
     def __init__(
         self,
-        path: Path,
+        path: DataSource,
         columns: Sequence[Column],
         keys: DataKeys,
         sample_time: float | None,
@@ -218,6 +223,7 @@ class _File:
                 if len(block.lines):
                     spool.add(self._converted(self._values(block)))
         except FileNotFoundError:
+            assert isinstance(path, Path)
             remedy = suggest(path.name, [other.name for other in path.parent.glob("*")], "Check the path.")
             raise ModiagError("there is no such file", remedy, place) from None
         except (OSError, EOFError, zlib.error, UnicodeError, pl.exceptions.PolarsError) as error:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from modiag.data.source import DataSource, files_of
 from modiag.errors import ModiagError, Place, listing, suggest
 from modiag.files import PathLike
 from modiag.gpa.names import Names, Quantity
@@ -94,7 +95,7 @@ def holds_of(
     return held, freed
 
 
-def read_snapshots(names: Names, files: Sequence[Path]) -> Snapshots:
+def read_snapshots(names: Names, files: Sequence[DataSource]) -> Snapshots:
     """Rows stay in the order of the files, so that results can be laid beside them."""
     from modiag.data.columns import input_columns, sensor_columns
     from modiag.data.record import read_record
@@ -124,7 +125,11 @@ def read_snapshots(names: Names, files: Sequence[Path]) -> Snapshots:
 
 
 def write(
-    result: Result, names: Names, output: PathLike | None, report: PathLike | None, data: Sequence[Path] = ()
+    result: Result,
+    names: Names,
+    output: PathLike | None,
+    report: PathLike | None,
+    data: Sequence[DataSource] = (),
 ) -> None:
     table, page = (None if path is None else Path(path) for path in (output, report))
-    write_result(result, table, page, (*names.target.paths, *data))
+    write_result(result, table, page, (*names.target.paths, *files_of(data)))

@@ -5,12 +5,12 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
+from modiag.data.source import Data, DataSource, sources_of
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
-from modiag.files import PathLike, paths_of
+from modiag.files import PathLike
 from modiag.gpa.common import priors_of, read_snapshots, require, write
 from modiag.gpa.health import HealthEstimator, RowFit
 from modiag.gpa.least_squares import describe
@@ -29,7 +29,7 @@ _TOO_FEW = (
 
 def gpa_estimate(
     plant: Plant | PathLike,
-    data: PathLike | Sequence[PathLike],
+    data: Data,
     *,
     linear: bool = False,
     priors: float | Mapping[str, float] | None = None,
@@ -43,7 +43,7 @@ def gpa_estimate(
     `priors` are standard deviations about the nominal values, by name or one for all. `baseline`
     has the numbers, from 0, of rows in nominal health, such as `range(50)`.
     """
-    names, files = Names(target_of(as_plant(plant))), paths_of(data)
+    names, files = Names(target_of(as_plant(plant))), sources_of(data)
     require(names, health=True)
     spreads = priors_of(names, priors)
     if (open_count := int(np.isinf(spreads).sum())) > len(names.sensors):
@@ -78,7 +78,7 @@ def gpa_estimate(
     return result
 
 
-def _refuse_useless(names: Names, fits: Sequence[RowFit], file: Path) -> None:
+def _refuse_useless(names: Names, fits: Sequence[RowFit], file: DataSource) -> None:
     solved = [fit for fit in fits if not np.isnan(fit.chi_square)]
     if not solved:
         trouble = Counter(fit.trouble for fit in fits).most_common(1)[0][0]

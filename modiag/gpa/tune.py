@@ -10,8 +10,9 @@ from typing import Literal
 
 import numpy as np
 
+from modiag.data.source import Data, DataSource, files_of, sources_of
 from modiag.errors import ModiagError, ModiagWarning, Place
-from modiag.files import PathLike, paths_of
+from modiag.files import PathLike
 from modiag.gpa.common import by_position, number, priors_of, read_snapshots, require, write
 from modiag.gpa.names import Names, Quantity, distinct
 from modiag.gpa.resolution import resolution
@@ -34,12 +35,12 @@ _SPREAD = 0.1  # of its size, for a parameter with neither bounds nor a prior
 
 def gpa_tune(
     plant: Plant | PathLike,
-    data: PathLike | Sequence[PathLike],
+    data: Data,
     *,
     parameters: Sequence[str] = (),
     method: Literal["ekf", "least-squares"] = "ekf",
     goal: float = 0.0,
-    held_out: PathLike | Sequence[PathLike] = (),
+    held_out: Data = (),
     study: PathLike | None = None,
     output: PathLike | None = None,
     report: PathLike | None = None,
@@ -54,7 +55,7 @@ def gpa_tune(
         raise ModiagError(f"there is no method {method!r}", "Use ekf or least-squares.")
     if number(goal, "the goal") < 0:
         raise ModiagError(f"the goal cannot be {goal:g}", "Give a modelling error of 0 or more.")
-    target, files, checks = target_of(as_plant(plant)), paths_of(data), paths_of(held_out)
+    target, files, checks = target_of(as_plant(plant)), sources_of(data), sources_of(held_out, "held_out")
     names = Names(target, names_of(parameters))
     require(names, health=not parameters)
     tuned = _tuned(names, names_of(parameters))
@@ -107,7 +108,7 @@ def gpa_tune(
 
         values = {q.expr.data[0]: value for q, value in zip(tuned, best.values.tolist(), strict=True)}
         sensors = [sensor.name for sensor in names.sensors]
-        write_tuned_study(Path(study), target, values, sensors, (*target.paths, *files, *checks))
+        write_tuned_study(Path(study), target, values, sensors, (*target.paths, *files_of(files + checks)))
     write(result, names, output, report, [*files, *checks, *([] if study is None else [Path(study)])])
     return result
 
@@ -121,7 +122,7 @@ def _tuned(names: Names, given: Sequence[str]) -> list[Quantity]:
 
 
 def _points(
-    names: Names, model: SteadyModel, tuned: Sequence[Quantity], rows: Snapshots, file: Path
+    names: Names, model: SteadyModel, tuned: Sequence[Quantity], rows: Snapshots, file: DataSource
 ) -> SteadyPoints:
     if rows.skipped:
         first = min(rows.skipped)

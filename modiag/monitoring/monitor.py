@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from modiag.data.source import Data, DataSource, files_of, sources_of
 from modiag.errors import ModiagError, Place
-from modiag.files import PathLike, paths_of
+from modiag.files import PathLike
 from modiag.monitoring.compressor_fouling import parts_of
 from modiag.monitoring.findings import Findings
 from modiag.monitoring.results.folder import write_results
@@ -18,20 +19,20 @@ from modiag.study.plant import Plant, as_plant, problem_of, target_of
 
 def monitor(
     plant: Plant | PathLike,
-    data: PathLike | Sequence[PathLike],
+    data: Data,
     *,
     output: PathLike | None = None,
     resume: bool | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Monitoring:
-    """Run the bank of observers over the data files.
+    """Run the bank of observers over the data: files, frames or mappings of columns.
 
     The folder `output` gets estimates.csv, summary.json, report.html and the state. Data that follow
     that state in time go on from it; `resume=True` demands this, and `resume=False` starts anew.
     `progress` is told the share that is done.
     """
     folder = None if output is None else Path(output)
-    return monitored(subject_of(as_plant(plant)), paths_of(data), folder, resume=resume, progress=progress)
+    return monitored(subject_of(as_plant(plant)), sources_of(data), folder, resume=resume, progress=progress)
 
 
 def subject_of(plant: Plant) -> Subject:
@@ -54,7 +55,7 @@ def checked(subject: Subject) -> Subject:
 
 def monitored(
     subject: Subject,
-    files: Sequence[Path],
+    files: Sequence[DataSource],
     folder: Path | None,
     *,
     resume: bool | None = None,
@@ -75,5 +76,5 @@ def monitored(
     result = monitoring_of(findings)
     if folder:
         title = title or f"Health of {subject.problem.model.name.rpartition('.')[2]}"
-        write_results(folder, result, findings, title, (*subject.target.paths, *files), plotly)
+        write_results(folder, result, findings, title, (*subject.target.paths, *files_of(files)), plotly)
     return result

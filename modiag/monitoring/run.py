@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from modiag.data.columns import input_columns, sensor_columns
 from modiag.data.record import Mended, Record, read_record
+from modiag.data.source import DataSource
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
 from modiag.monitoring import baseline, continuation, saved_state
 from modiag.monitoring.bank import Bank, Checkpoint
@@ -56,7 +57,7 @@ class Run:
     """`resume` is True to go on from the state in `folder`, False to start anew, None to tell by the data."""
 
     def __init__(
-        self, subject: Subject, files: Sequence[Path], folder: Path | None, resume: bool | None
+        self, subject: Subject, files: Sequence[DataSource], folder: Path | None, resume: bool | None
     ) -> None:
         self._subject, self._files, self._folder = subject, files, folder
         target, problem = subject.target, subject.problem

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from modiag import limits
+from modiag.data.source import Data, DataSource, files_of, sources_of
 from modiag.errors import LimitError, ModiagError, ModiagWarning, Place, listing, suggest
-from modiag.files import PathLike, paths_of
+from modiag.files import PathLike
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
@@ -30,7 +31,7 @@ def simulate(
     start: float | None = None,
     stop: float | None = None,
     interval: float | None = None,
-    inputs: PathLike | Sequence[PathLike] = (),
+    inputs: Data = (),
     variables: Sequence[str] = (),
     tolerance: float = TOLERANCE,
     output: PathLike | None = None,
@@ -38,11 +39,11 @@ def simulate(
 ) -> Simulation:
     """Simulate, and write a CSV file if `output` is given.
 
-    Times default to the span of the `inputs` files, then to the model's `experiment` annotation,
-    then to 0 to 1 s in 500 intervals. `variables` default to every unknown; only what they depend
-    on is computed. `progress` is told the share that is done.
+    Times default to the span of the `inputs` (files, frames or mappings of columns), then to the model's
+    `experiment` annotation, then to 0 to 1 s in 500 intervals. `variables` default to every unknown;
+    only what they depend on is computed. `progress` is told the share that is done.
     """
-    plant, files = as_plant(plant), paths_of(inputs)
+    plant, files = as_plant(plant), sources_of(inputs, "inputs")
     problem = problem_of(plant)
     if not 1e-13 <= tolerance <= 1e-2:
         raise ModiagError(f"the tolerance cannot be {tolerance:g}", "Give one from 1e-13 to 1e-2.")
@@ -66,7 +67,7 @@ def simulate(
     )
     _warn_of_bounds(problem, list(wanted), times, values)
     if output is not None:
-        protect = (*target_of(plant).paths, *files)
+        protect = (*target_of(plant).paths, *files_of(files))
         write_numbers(Path(output), ["time", *wanted], np.column_stack([times, values]), protect=protect)
     return Simulation(times, list(wanted), values)
 
@@ -124,7 +125,7 @@ def _grid(start: float, stop: float, interval: float, width: int) -> Floats:
     return np.array([start, *(float(f"{start + k * interval:.15g}") for k in range(1, count))])
 
 
-def read_signals(plant: Plant, files: Sequence[Path]) -> Signals:
+def read_signals(plant: Plant, files: Sequence[DataSource]) -> Signals:
     """Dates count from the first row. A gap in a column is bridged by a straight line."""
     from modiag.data.columns import input_columns
     from modiag.data.record import read_record
@@ -132,15 +133,13 @@ def read_signals(plant: Plant, files: Sequence[Path]) -> Signals:
     target, problem, place = target_of(plant), problem_of(plant), Place(str(files[0]))
     if not problem.inputs:
         remedy = "Declare a top-level `input`, or list a parameter under [inputs] in a study."
-        raise ModiagError("the model has no inputs for this file to drive", remedy, place)
+        raise ModiagError("the model has no inputs for these data to drive", remedy, place)
     columns = input_columns(target, problem, required=False)
     record = read_record(
         files, columns, target.study.data, sample_time=problem.sample_time, order="by time with steps"
     )
     if not record.has_time and not problem.sample_time:
-        raise ModiagError(
-            "the file has no `time` column", "Add one, or give `sample_time` in a study.", place
-        )
+        raise ModiagError("there is no `time` column", "Add one, or give `sample_time` in a study.", place)
     driven = [k for k, column in enumerate(columns) if column.name in record.found]
     if not driven:
         remedy = f"Name a column after one of {listing(column.name for column in columns)}."
