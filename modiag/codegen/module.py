@@ -10,6 +10,7 @@ from importlib import resources
 
 from modiag.codegen.emitter import Emitter
 from modiag.codegen.ode import Ode
+from modiag.codegen.solving import needed_steps
 from modiag.model import expression as ex
 
 RUNTIME = ("basics", "linear_algebra", "newton", "tables", "stepping")
@@ -18,7 +19,7 @@ ARGUMENTS = ("t", "x", "u", "p", "w", "dx", "y")
 
 _ENTRIES = """\
 _evaluate = guarded(_equations)
-_predict = stepper(_evaluate, {count})
+_predict = stepper(_evaluate, {count}, {is_forced})
 
 
 @entry
@@ -27,8 +28,8 @@ def evaluate(t, x, u, p, w, dx, y):
 
 
 @entry
-def predict(t, dt, x, u, p, w, matrices, vectors, y):
-    return _predict(t, dt, x, u, p, w, matrices, vectors, y)
+def predict(t, dt, x, u, u_end, p, w, matrices, vectors, y):
+    return _predict(t, dt, x, u, u_end, p, w, matrices, vectors, y)
 """
 
 
@@ -46,7 +47,8 @@ def equations_source(ode: Ode) -> str:
     """The model's part of a module: `evaluate` and `predict`, which compiled code calls with a leading _."""
     emitter = Emitter()
     define_equations(emitter, "_equations", ode)
-    return emitter.take_source() + "\n\n" + _ENTRIES.format(count=len(ode.states))
+    is_forced = ex.TIME in needed_steps(ode.steps, ode.rates)[1]
+    return emitter.take_source() + "\n\n" + _ENTRIES.format(count=len(ode.states), is_forced=is_forced)
 
 
 def heading(title: str) -> str:

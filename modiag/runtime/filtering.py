@@ -114,7 +114,7 @@ def follower(predict: Callable[..., int]) -> Callable[..., None]:
         for part in range(3):
             if spans[part] >= 0.0 and status != FAILED:
                 u, p = drives[part, :count], drives[part, count:]
-                status = predict(t, spans[part], x, u, p, w, matrices, vectors, y)
+                status = predict(t, spans[part], x, u, u, p, w, matrices, vectors, y)
                 t += spans[part]
         return status
 

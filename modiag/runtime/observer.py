@@ -36,7 +36,7 @@ def runner(predict: Callable[..., int]) -> Callable[..., int]:
         while row < len(readings) and all_finite(readings[row]):
             for k in range(len(u)):
                 u[k] = inputs[row, k]
-            if predict(t, dt, moved, u, p, w, matrices, vectors, y) != FINE:
+            if predict(t, dt, moved, u, u, p, w, matrices, vectors, y) != FINE:
                 break
             for k in range(len(y)):
                 residuals[row, k] = residual = readings[row, k] - y[k]
@@ -121,7 +121,15 @@ class ConstantGainFilter:
         x, predicted = _vector(self.x, model.states, "x"), np.empty(len(residual))
         for _ in range(3):
             status = model.predict(
-                self.t, float(dt), x, inputs, model.parameters, self._workspace, *self._memory, predicted
+                self.t,
+                float(dt),
+                x,
+                inputs,
+                inputs,
+                model.parameters,
+                self._workspace,
+                *self._memory,
+                predicted,
             )
             if status != FAILED:
                 break

@@ -78,9 +78,8 @@ def simulated(problem: Problem, scenario: Scenario, place: Locator, tell: Callab
     readings = np.empty((len(times), len(problem.sensors)))
     for row, time in enumerate(times.tolist()):
         dt = interval if row else 0.0
-        status = module.predict(
-            time - dt, dt, x, drives[row, :given], drives[row, given:], *memory, readings[row]
-        )
+        u, p = drives[row, :given], drives[row, given:]
+        status = module.predict(time - dt, dt, x, u, u, p, *memory, readings[row])
         if status != FINE:
             cause = (
                 "the model has no solution"

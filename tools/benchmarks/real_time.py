@@ -30,7 +30,7 @@ def main() -> None:
         x = dynamics.x0.copy()
         for u in stretches:
             for k in range(steps):
-                assert module.predict(k * DT, DT, x, u, dynamics.p0, w, *memory, y) == 0
+                assert module.predict(k * DT, DT, x, u, u, dynamics.p0, w, *memory, y) == 0
         return x
 
     print(f"Compiling {len(dynamics.x0)} states: {seconds(lambda: run(inputs[:1], 1)):.1f} s")
