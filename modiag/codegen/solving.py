@@ -25,11 +25,15 @@ class Assignment:
 
 @dataclass(frozen=True, eq=False)
 class Iteration:
-    """`residuals` hold no unknowns of their block but these."""
+    """`residuals` and `region` hold no unknowns of their block but these.
+
+    `region` tells Newton's method where it is among bounds and poles.
+    """
 
     unknowns: tuple[Expr, ...]
     residuals: tuple[Expr, ...]
     equations: tuple[Equation, ...]
+    region: Expr = ZERO
 
 
 Step = Assignment | Iteration
@@ -168,6 +172,6 @@ def needed_steps(steps: Sequence[Step], wanted: Iterable[Expr]) -> tuple[list[St
                 needed.update(postorder((step.value,), needed))
                 kept.append(step)
         elif not needed.isdisjoint(step.unknowns):
-            needed.update(postorder(step.residuals, needed))
+            needed.update(postorder((*step.residuals, step.region), needed))
             kept.append(step)
     return kept[::-1], needed

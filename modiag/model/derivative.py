@@ -68,10 +68,13 @@ def _chain_rule(expr: Expr, changes: Sequence[Expr]) -> Expr:
 
 
 class Differentiator:
-    """Differentiates expressions, given the gradient of each symbol. Work is shared between them."""
+    """Differentiates expressions, given the gradient of each symbol. Work is shared between them.
 
-    def __init__(self, seed: Callable[[Expr], Gradient]) -> None:
-        self._seed = seed
+    `in_time` lets a function use the time derivative that it declares.
+    """
+
+    def __init__(self, seed: Callable[[Expr], Gradient], *, in_time: bool = False) -> None:
+        self._seed, self._in_time = seed, in_time
         self._done: dict[Expr, Gradient] = {}
         self._of_calls: dict[Expr, dict[Expr, list[Expr]]] = {}
 
@@ -93,7 +96,8 @@ class Differentiator:
             directions = dict.fromkeys(direction for gradient in inner for direction in gradient)
             changes = {d: [gradient.get(d, ZERO) for gradient in inner] for d in directions}
             if expr.op == "call":
-                self._of_calls[expr] = {d: expr.data.tangents(expr.args, changes[d]) for d in changes}
+                rule = expr.data.rates if self._in_time else expr.data.tangents
+                self._of_calls[expr] = {d: rule(expr.args, changes[d]) for d in changes}
                 return _NONE
             found = {direction: _chain_rule(expr, changes[direction]) for direction in changes}
         return {direction: value for direction, value in found.items() if value is not ZERO} or _NONE
@@ -120,5 +124,5 @@ def time_derivative(varies: Callable[[str], bool]) -> Callable[[Expr], Expr]:
             return {ex.TIME: ONE}
         return {ex.TIME: ex.symbol(name, order + 1)} if varies(name) else _NONE
 
-    differentiate = Differentiator(seed)
+    differentiate = Differentiator(seed, in_time=True)
     return lambda root: differentiate(root).get(ex.TIME, ZERO)
