@@ -16,8 +16,8 @@ from modiag.runtime.basics import Floats
 
 
 def settings_of(subject: Subject) -> dict[str, Any]:
-    """What the results depend on. The model is known by what it does, not by how it is written."""
-    study, plant, point = subject.study, subject.plant, subject.points[0]
+    """What the results depend on."""
+    study, plant = subject.study, subject.plant
     ranges = {name: entry.valid for name, entry in (study.inputs | study.sensors).items() if entry.valid}
     return {
         "inputs": subject.inputs,
@@ -29,7 +29,7 @@ def settings_of(subject: Subject) -> dict[str, Any]:
         "drifts": plant.state_noise[subject.own :].tolist(),
         "sample time": subject.problem.sample_time,
         "operating points": [value for each in subject.points for value in each.u.tolist()],
-        "model": (abs(point.y) + plant.sensor_noise).tolist(),
+        "equations": subject.fingerprint,
         "valid ranges": sorted(f"{name} {low:g} {high:g}" for name, (low, high) in ranges.items()),
         "baseline": [str(moment) for moment in study.monitor.baseline or ()],
         "false-alarm rate": study.monitor.false_alarms_per_year,
@@ -37,7 +37,11 @@ def settings_of(subject: Subject) -> dict[str, Any]:
     }
 
 
-def changed_settings(saved: dict[str, Any], present: dict[str, Any]) -> list[str]:
+def changed_settings(saved: dict[str, Any], subject: Subject) -> list[str]:
+    present, point = settings_of(subject), subject.points[0]
+    if point.is_steady:  # the first release knew a model only by its steady readings
+        present["model"] = (abs(point.y) + subject.plant.sensor_noise).tolist()
+
     def same(old: Any, new: Any) -> bool:
         if isinstance(old, list) and isinstance(new, list):
             return len(old) == len(new) and all(map(same, old, new))

@@ -13,6 +13,7 @@ from pathlib import Path
 from modiag.errors import ModiagError
 from modiag.files import PathLike
 from modiag.monitoring.fleet_unit import UnitJob, monitor_unit
+from modiag.monitoring.locking import locked
 from modiag.monitoring.observer import compile_loop
 from modiag.monitoring.results.fleet import UNITS, Fleet, UnitResult, ranked_fleet, write_fleet
 from modiag.report.page import share_plotly
@@ -42,16 +43,17 @@ def fleet(
     error in the result, and does not stop the others. `resume` is as for `monitor`.
     """
     toml, folder = TomlFile.read(Path(path).resolve()), Path(output).resolve()
-    work = _prepared(_jobs(toml, folder, resume), is_local=scheduler is None)
-    results: list[UnitResult] = []
-    for k, outcome in run_jobs(
-        monitor_unit, work, processes=jobs, scheduler=scheduler, time_limit=time_limit
-    ):
-        results.append(UnitResult(work[k].name, outcome.value, outcome.error, outcome.warnings))
-        if progress:
-            progress(len(results) / len(work))
-    ranked = ranked_fleet(results)
-    write_fleet(folder, ranked, toml.path)
+    with locked(folder):
+        work = _prepared(_jobs(toml, folder, resume), is_local=scheduler is None)
+        results: list[UnitResult] = []
+        for k, outcome in run_jobs(
+            monitor_unit, work, processes=jobs, scheduler=scheduler, time_limit=time_limit
+        ):
+            results.append(UnitResult(work[k].name, outcome.value, outcome.error, outcome.warnings))
+            if progress:
+                progress(len(results) / len(work))
+        ranked = ranked_fleet(results)
+        write_fleet(folder, ranked, toml.path)
     return ranked
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from modiag.errors import ModiagError, Place
 from modiag.files import PathLike
 from modiag.monitoring.compressor_fouling import parts_of
 from modiag.monitoring.findings import Findings
+from modiag.monitoring.locking import locked
 from modiag.monitoring.results.folder import write_results
 from modiag.monitoring.results.monitoring import Monitoring, monitoring_of
 from modiag.monitoring.run import Run, cores
@@ -70,11 +72,11 @@ def monitored(
         raise ModiagError(
             "this is a file, and the results need a folder", "Name a folder.", Place(str(folder))
         )
-    findings = Findings(
-        Run(subject, files, folder, resume).outcome(threads or cores(), progress or (lambda _: None))
-    )
-    result = monitoring_of(findings)
-    if folder:
-        title = title or f"Health of {subject.problem.model.name.rpartition('.')[2]}"
-        write_results(folder, result, findings, title, (*subject.target.paths, *files_of(files)), plotly)
+    with locked(folder) if folder else contextlib.nullcontext():
+        run = Run(subject, files, folder, resume)
+        findings = Findings(run.outcome(threads or cores(), progress or (lambda _: None)))
+        result = monitoring_of(findings)
+        if folder:
+            title = title or f"Health of {subject.problem.model.name.rpartition('.')[2]}"
+            write_results(folder, result, findings, title, (*subject.target.paths, *files_of(files)), plotly)
     return result

@@ -83,17 +83,18 @@ class Run:
                 raise
             record, order = self._read(), None
         first = continuation.first_new_row(saved, record, resume, place)
-        if changed := continuation.changed_settings(saved.settings, self._settings):
+        if changed := continuation.changed_settings(saved.settings, self._subject):
             if resume or not continuation.covers_start(saved.progress, record):
                 cause = f"the state in this folder was saved with another study: see its {listing(changed)}"
                 raise ModiagError(cause, "Undo the change, or run all the data again.", place)
             first = None
         if first is None:
             self._saved = None
-            advice = "" if record.has_time or changed else "; rows without times go on only with --resume"
+            advice = "" if record.has_time else "; rows without times go on only with --resume"
+            advice = f"; the study differs in its {listing(changed)}" if changed else advice
             _warn(f"starting anew; the earlier state in {place} is kept as {saved_state.PREVIOUS}{advice}")
             return self._read() if order else record
-        self._first = first
+        self._first, saved.settings = first, self._settings
         if first and record.has_time and not continuation.covers_start(saved.progress, record):
             _warn(f"{first:,} rows are no later than the saved state, and were left out")
         return record

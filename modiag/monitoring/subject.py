@@ -15,11 +15,13 @@ from modiag.errors import ModiagError, listing, suggest
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
+from modiag.monitoring.fingerprint import fingerprint
 from modiag.observers.design import ObserverDesign
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import OperatingPoint, operating_point
+from modiag.study.resolution import resolve
 from modiag.study.target import Target
 
 _APPENDIX = """\
@@ -78,6 +80,8 @@ class Subject:
                 for symbol, value in zip(drives, [*dynamics.u0, *dynamics.p0], strict=True)
             ]
         )
+        # A unit of a fleet is the same model whichever parameters the other units vary.
+        self.fingerprint = fingerprint(resolve(target) if symbolic else problem)
         self.is_compiled = False
         self._modules: dict[bool, ModuleType] = {}
 

@@ -7,6 +7,7 @@ import pytest
 
 import modiag
 from modiag.monitoring.fleet import _jobs
+from modiag.monitoring.monitor import subject_of
 from modiag.study.study_file import TomlFile
 from tests.monitoring.tanks import saved, step, study_with, tanks
 
@@ -107,6 +108,8 @@ def test_units_with_their_own_parameters_share_one_model(write, tmp_path):
     assert "fleet.toml:8" in typo["verdict"][0] and "aa" in typo["verdict"][0]
     first, second, _ = _jobs(TomlFile.read(path), tmp_path / "out", None)
     assert first.subject().follow.__module__ == second.subject().follow.__module__
+    assert first.subject().fingerprint == subject_of(modiag.load(tmp_path / "s.toml")).fingerprint
+    assert first.subject().fingerprint != second.subject().fingerprint
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import modiag
+from modiag.monitoring import locking, saved_state
 from modiag.monitoring import run as run_module
-from modiag.monitoring import saved_state
 from tests.monitoring.tanks import FIXTURES, saved, step, study_with, tanks
 
 ROWS = 5000
@@ -107,6 +107,21 @@ def test_a_changed_study_a_later_format_and_damage_are_refused(watch, data, tmp_
         with pytest.raises(modiag.ModiagError, match=message):
             watch(later, output=out)
     assert len(watch(later, output=out, resume=False).estimates) == 200
+
+
+def test_a_model_with_the_same_steady_state_but_other_equations_does_not_go_on(watch, data, tmp_path):
+    study, model = study_with(tmp_path), tmp_path / "tanks.mof"
+    watch(part(data, 0, 20), study, output=tmp_path / "out", compiled=False)
+    model.write_text(model.read_text().replace("1.5 * der", "3.0 * der"))
+    with pytest.raises(modiag.ModiagError, match="another study: see its equations"):
+        watch(part(data, 20, 40), study, output=tmp_path / "out", compiled=False)
+
+
+def test_a_second_run_in_the_same_folder_is_refused(watch, data, tmp_path, monkeypatch):
+    monkeypatch.setattr(locking, "_PATIENCE", 0.0)
+    with locking.locked(tmp_path / "out"), pytest.raises(modiag.ModiagError, match="another run"):
+        watch(part(data, 0, 20), output=tmp_path / "out", compiled=False)
+    assert len(watch(part(data, 0, 20), output=tmp_path / "out", compiled=False).estimates) == 20
 
 
 def test_a_state_of_format_1_opens(tmp_path):
