@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import base64
+import inspect
 import itertools
+import sys
 import textwrap
+import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
 
 from modiag import limits
 from modiag.codegen.identifiers import comment, identifier
@@ -14,11 +20,16 @@ from modiag.model import expression as ex
 from modiag.model.dae import Equation
 from modiag.model.derivative import gradients
 from modiag.model.expression import ZERO, Expr
+from modiag.model.factorization import Factorization
 from modiag.model.function import Function
 from modiag.model.linear import LinearSystem
 from modiag.model.loop import Loop
+from modiag.model.runtime_function import RuntimeFunction
 from modiag.model.table import Table
 from modiag.model.traversal import postorder, substitute, symbols
+from modiag.runtime.lu_factors import lu_factors
+
+_MOST_LITERALS = 2000
 
 
 def as_tuple(items: Sequence[str]) -> str:
@@ -75,8 +86,29 @@ class Emitter:
         self._chunks.append("\n".join([*lines, *body.lines]))
 
     def constants(self, values: Sequence[float]) -> str:
-        text = as_list(map(literal, values))
-        return self._name(text, "NUMBERS", lambda name: self._chunks.append(f"{name} = numbers({text})"))
+        packed = np.array(values, "<f8").tobytes()
+
+        def define(name: str) -> None:
+            if len(values) <= _MOST_LITERALS:
+                self._chunks.append(f"{name} = numbers({as_list(map(literal, values))})")
+            else:
+                self._chunks.append(
+                    f'{name} = unpacked("{base64.b64encode(zlib.compress(packed, 1)).decode()}")'
+                )
+
+        return self._name(packed, "NUMBERS", define)
+
+    def _carry(self, function: Callable[..., object]) -> str:
+        """Define all functions of the runtime's file that has this one, and give it a name that is safe."""
+        module = sys.modules[function.__module__]
+        if module not in self._names:
+            self._names[module] = module.__name__
+            members = filter(inspect.isfunction, vars(module).values())
+            self._chunks += [
+                inspect.getsource(f).rstrip() for f in members if f.__module__ == module.__name__
+            ]
+        own = function.__name__
+        return self._name(function, own, lambda name: self._chunks.append(f"{name} = {own}"))
 
     def outline(self, expr: Expr, parameters: Sequence[Expr]) -> str:
         return self._name(expr, "branch", lambda name: self._function(name, parameters, [expr]))
@@ -97,7 +129,11 @@ class Emitter:
             return f"solve_linear({callee.size}, {name}, {as_tuple(args)})" + (
                 "[0]" if callee.size == 1 else ""
             )
-        if isinstance(callee, Loop):
+        if isinstance(callee, Factorization):
+            return f"{self._carry(lu_factors)}({callee.rows}, {callee.columns}, {as_tuple(args)})"
+        if isinstance(callee, RuntimeFunction):
+            name = self._carry(callee.function)
+        elif isinstance(callee, Loop):
             name = self._name(callee, "loop", lambda name: self._loop(name, callee))
         else:
             assert isinstance(callee, Function)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -11,7 +12,7 @@ from modiag.model.expression import Expr, Obstacle
 
 
 class Callee(ABC):
-    """A function, a loop, a table or a linear system."""
+    """A function, a loop, a table, a linear system or a function of the runtime."""
 
     name: str
     size: int
@@ -32,6 +33,10 @@ class Callee(ABC):
 
     def __call__(self, args: Sequence[Expr]) -> list[Expr]:
         called = ex.call(self, args)
+        if self.size > 8 and all(arg.op == "constant" for arg in args):  # not once for each result
+            values = self.try_constant(tuple([arg.data for arg in args]))
+            if values is not None and all(map(math.isfinite, values)):
+                return [ex.constant(value) for value in values]
         return [ex.result(called, position) for position in range(self.size)]
 
     def try_constant(self, args: tuple[float, ...]) -> Sequence[float] | None:

@@ -93,9 +93,10 @@ class LinearSystem(Callee):
         self.pattern = tuple(pattern)
 
     def evaluate(self, args: Sequence[float]) -> Sequence[float]:
-        matrix = np.zeros((self.size, self.size))
-        matrix[tuple(zip(*self.pattern, strict=True))] = args[: len(self.pattern)]
-        return [float(x) for x in np.linalg.solve(matrix, np.array(args[len(self.pattern) :]))]
+        from modiag.runtime import linear_algebra  # which loads SciPy
+
+        places = np.array([row * self.size + column for row, column in self.pattern])
+        return [float(x) for x in linear_algebra.solve_linear(self.size, places, args)]
 
     def tangents(self, args: Sequence[Expr], changes: Sequence[Expr]) -> list[Expr]:
         count = len(self.pattern)

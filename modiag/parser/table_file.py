@@ -1,86 +1,165 @@
-"""Table files of the Modelica Standard Library: its text format, CSV and MAT."""
+"""The files that a model names: lines of text, and tables in the standard library's formats."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
+from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
+from modiag import limits
 from modiag.errors import ModiagError, Place, suggest
 from modiag.files import note_reading, read_text
 from modiag.model.table import Floats
 
 _HEADER = re.compile(r"\s*(?:double|float)\s+([^\s(]+)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)")
 _FORMAT = "A table starts with a line such as `double name(rows, columns)`."
+_SEPARATORS = str.maketrans(",;", "  ")
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
-def read_table(file: str, name: str, folder: Path, delimiter: str, header_lines: int) -> Floats:
-    """The matrix `name` in `file`, which is looked for as written and beside the model."""
-    path = _locate(file, folder)
-    if path.suffix.lower() == ".mat":
-        note_reading(path)
-        return _read_mat(path, name)
-    lines = list(enumerate(read_text(path).split("\n"), 1))
-    if path.suffix.lower() == ".csv":
-        rows = [
-            (number, line.rstrip().removesuffix(delimiter).split(delimiter or ",")) for number, line in lines
-        ]
-        rows = [(number, cells) for number, cells in rows[header_lines:] if "".join(cells).strip()]
-        for number, cells in rows:
-            if len(cells) != len(rows[0][1]):
-                raise ModiagError(
-                    "this row differs in length from the first", "Mend it.", Place(str(path), number)
-                )
-        return np.array([[_number(cell, path, number) for cell in cells] for number, cells in rows])
-    headers = {match[1]: (number, match) for number, line in lines if (match := _HEADER.match(line))}
-    if name not in headers:
-        raise ModiagError(
-            f"there is no table {name} in it", suggest(name, headers, _FORMAT), Place(str(path))
-        )
-    start, header = headers[name]
-    numbers = []
-    for number, line in lines[start:]:
-        if _HEADER.match(line):
-            break
-        numbers += [_number(cell, path, number) for cell in re.findall(r"[^\s,;]+", line.partition("#")[0])]
-    shape = int(header[2]), int(header[3])
-    if len(numbers) != shape[0] * shape[1]:
+class ModelFiles:
+    """Finds the files of the model in `folder`, and reads each once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lines: dict[Path, list[str]] = {}
+        self._tables: dict[tuple[Path, str, str, int], Floats] = {}
+
+    def _candidates(self, file: str) -> Iterator[Path]:
+        """An export holds paths of the machine that made it, so their last parts are tried too."""
+        written = re.sub(r"(?i)^(file|modelica)://", "", file)
+        is_uri = written != file
+        parts = PureWindowsPath(unquote(written) if is_uri else written).parts
+        yield self._folder / written
+        if file.lower().startswith("modelica:") and parts:  # a resource of a library that holds the model
+            library, *packages = parts[0].split(".")
+            for above in (self._folder.resolve(), *self._folder.resolve().parents):
+                if above.name.partition(" ")[0] == library:
+                    yield above.joinpath(*packages, *parts[1:])
+        for first in range(len(parts)):
+            yield self._folder.joinpath(*parts[first:])
+
+    def find(self, file: str) -> Path | None:
+        for candidate in self._candidates(file):
+            try:
+                if candidate.is_file():
+                    return candidate
+            except (OSError, ValueError):
+                continue
+        return None
+
+    def is_folder(self, name: str) -> bool:
+        try:
+            return bool(name) and (self._folder / name).is_dir()
+        except (OSError, ValueError):
+            return False
+
+    def _locate(self, file: str) -> Path:
+        path = self.find(file)
+        if path is None:
+            raise ModiagError(f"the file {file} is not found", "Put it beside the model file.")
+        return path
+
+    def lines(self, file: str) -> list[str]:
+        path = self._locate(file)
+        if path not in self._lines:
+            text = read_text(path)
+            limits.add_text(len(text))
+            self._lines[path] = text.removesuffix("\n").split("\n") if text else []
+        return self._lines[path]
+
+    def table(self, file: str, name: str, delimiter: str = ",", header_lines: int = 0) -> Floats:
+        """The matrix `name` of a text or MAT file, or all of a CSV file."""
+        path = self._locate(file)
+        key = (path, name, delimiter, header_lines)
+        if key not in self._tables:
+            if path.suffix.lower() == ".mat":
+                self._tables[key] = _mat_table(path, name)
+            elif path.suffix.lower() == ".csv":
+                self._tables[key] = _csv_table(path, self.lines(file), delimiter or ",", header_lines)
+            else:
+                self._tables[key] = _text_table(path, self.lines(file), name)
+        return self._tables[key]
+
+
+def _csv_table(path: Path, lines: Sequence[str], delimiter: str, header_lines: int) -> Floats:
+    rows = [
+        (number, line.rstrip().removesuffix(delimiter).split(None if delimiter == " " else delimiter))
+        for number, line in enumerate(lines, 1)
+        if number > header_lines and line.replace(delimiter, "").strip()
+    ]
+    width = len(rows[0][1]) if rows else 0
+    for number, cells in rows:
+        if len(cells) != width:
+            raise ModiagError(
+                "this row differs in length from the first", "Mend it.", Place(str(path), number)
+            )
+    return _numbers(rows, path).reshape(len(rows), width)
+
+
+def _text_table(path: Path, lines: Sequence[str], name: str) -> Floats:
+    """Of two tables of one name, the library reads the first."""
+    headers = [(number, match) for number, line in enumerate(lines, 1) if (match := _HEADER.match(line))]
+    names = [match[1] for _, match in headers]
+    if name not in names:
+        raise ModiagError(f"there is no table {name} in it", suggest(name, names, _FORMAT), Place(str(path)))
+    start, header = headers[names.index(name)]
+    end = next((number - 1 for number, _ in headers if number > start), len(lines))
+    rows = [
+        (number, line.partition("#")[0].translate(_SEPARATORS).split())
+        for number, line in enumerate(lines[start:end], start + 1)
+    ]
+    numbers, shape = _numbers(rows, path), (int(header[2][:18]), int(header[3][:18]))
+    if len(numbers) != shape[0] * shape[1] or 0 in shape:
         cause = f"the table {name} holds {len(numbers)} numbers, not {shape[0]} × {shape[1]}"
         raise ModiagError(
-            cause, "Mend the size in its first line; decimals take a point.", Place(str(path), start)
+            cause if all(shape) else f"the table {name} is empty",
+            "Mend the size in its first line; decimals take a point.",
+            Place(str(path), start),
         )
-    return np.array(numbers).reshape(shape)
+    return numbers.reshape(shape)
 
 
-def _locate(file: str, folder: Path) -> Path:
-    """An export holds paths of the machine that made it, so its last parts are tried too."""
-    written = file.removeprefix("file://").removeprefix("modelica://")
-    parts = PureWindowsPath(written).parts
-    for candidate in (folder / written, *(folder.joinpath(*parts[k:]) for k in range(1, len(parts)))):
-        try:
-            if candidate.is_file():
-                return candidate
-        except (OSError, ValueError):
-            continue
-    raise ModiagError(f"the table file {file} is not found", "Put it beside the model file.")
+def _numbers(rows: Sequence[Row], path: Path) -> Floats:
+    numbers = np.array([_number(cell) for _, cells in rows for cell in cells], dtype=np.float64)
+    if not np.isfinite(numbers).all():
+        line, cell = next((n, cell) for n, cells in rows for cell in cells if not np.isfinite(_number(cell)))
+        raise ModiagError(f"{cell.strip()[:40]!r} is not a number", "Mend the table.", Place(str(path), line))
+    return numbers
 
 
-def _number(cell: str, path: Path, line: int) -> float:
+def _number(cell: str) -> float:
     try:
-        value = float(cell)
+        return np.nan if "_" in cell else float(cell)
     except ValueError:
-        value = float("nan")
-    if not np.isfinite(value):
-        raise ModiagError(f"{cell.strip()!r} is not a number", "Mend the table.", Place(str(path), line))
-    return value
+        return np.nan
 
 
-def _read_mat(path: Path, name: str) -> Floats:
+def _mat_table(path: Path, name: str) -> Floats:
+    """`a.b` is the field b of the struct a."""
     from scipy.io import loadmat
 
+    note_reading(path)
+    place = Place(str(path))
+    variable, *fields = name.split(".")
     try:
-        return np.array(loadmat(path, variable_names=[name])[name], dtype=np.float64)
+        found = loadmat(path, variable_names=[name, variable])
     except Exception:  # a damaged file can fail in any way inside the reader
-        remedy = "Check the name, and save the file in MAT version 4 to 7."
-        raise ModiagError(f"cannot read a matrix {name} from it", remedy, Place(str(path))) from None
+        raise ModiagError("cannot read it", "Save it in MAT version 4 to 7.", place) from None
+    matrix: Any = found.get(name, found.get(variable))
+    for field in () if name in found else fields:
+        is_struct = (
+            isinstance(matrix, np.ndarray) and matrix.size == 1 and field in (matrix.dtype.names or ())
+        )
+        matrix = matrix[field].item() if is_struct else None
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or matrix.dtype.kind not in "fiub":
+        raise ModiagError(f"there is no real matrix {name} in it", "Check the name.", place)
+    if not matrix.size or not np.isfinite(matrix).all():
+        raise ModiagError(f"{name} is empty, or holds what is not a number", "Mend the table.", place)
+    limits.add_text(matrix.nbytes)
+    return np.array(matrix, dtype=np.float64)

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import base64
 import bisect
+import zlib
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from modiag.runtime.basics import NUMBA, compiled
+import numpy as np
+
+from modiag.runtime.basics import NUMBA, compiled, numbers
+
+
+def unpacked(text: str) -> Any:
+    """A long table: little-endian doubles, deflated, in base 64. As literals it would load slowly."""
+    return numbers(np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8").tolist())
 
 
 def _cell(knots: Sequence[float], x: float) -> int:

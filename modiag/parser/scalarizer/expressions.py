@@ -58,6 +58,7 @@ class Evaluator:
     def __init__(self, context: Context, variables: dict[str | Expr, Value] | None = None) -> None:
         self.context = context
         self.variables: dict[str | Expr, Value] = {VIOLATION: ZERO, **(variables or {})}
+        self.declared: dict[str, s.Component] = {}  # a function's members, in their order
         self.shadows_globals = False
         self.reports_warnings = False  # only where a warning cannot hide a later error
         self._sizes: list[int] = []

@@ -30,20 +30,6 @@ algorithm
   result := v/sqrt(v*v);
 end Math.Vectors.normalizeWithAssert;
 
-function Math.asinh
-  input Real u;
-  output Real y;
-algorithm
-  y := log(u + sqrt(u*u + 1));
-end Math.asinh;
-
-function Math.acosh
-  input Real u;
-  output Real y;
-algorithm
-  y := log(u + sqrt(u*u - 1));
-end Math.acosh;
-
 function Math.atan3
   input Real u1, u2, y0 = 0;
   output Real y;
@@ -66,36 +52,12 @@ end Math.Polynomials.evaluate;
 
 function Math.Matrices.solve
   input Real A[:, :], b[:];
-  output Real x[size(b, 1)];
-external "FORTRAN 77" dgesv();
-end Math.Matrices.solve;
-
-function Math.Special.erf
-  input Real u;
-  output Real y;
+  output Real x[size(b, 1)] = b;
 protected
-  Real term = u, odd = 1;
-algorithm
-  // The series of positive terms, 2/sqrt(pi) exp(-u²) Σ 2ⁿ u²ⁿ⁺¹/(2n + 1)!!, does not cancel.
-  if abs(u) > 6 then
-    y := sign(u);
-  else
-    y := u;
-    while abs(term) > 1e-17*abs(y) loop
-      odd := odd + 2;
-      term := term*2*u*u/odd;
-      y := y + term;
-    end while;
-    y := y*2*exp(-u*u)/sqrt(Modelica.Constants.pi);
-  end if;
-end Math.Special.erf;
-
-function Math.Distributions.Normal.cumulative
-  input Real u, mu = 0, sigma = 1;
-  output Real y;
-algorithm
-  y := 0.5 + 0.5*Modelica.Math.Special.erf((u - mu)/sigma/sqrt(2));
-end Math.Distributions.Normal.cumulative;
+  Real LU[:, :] = A;
+  Integer n = size(b, 1), one = 1, pivots[size(b, 1)], info;
+external "FORTRAN 77" dgesv(n, one, LU, n, pivots, x, n, info);
+end Math.Matrices.solve;
 
 function Blocks.Continuous.Internal.Filter.coefficients.lowPass
   input Real cr_in[:], c0_in[:], c1_in[:], f_cut;
@@ -210,3 +172,214 @@ function Mechanics.MultiBody.Frames.resolve2
 algorithm
   v2 := R.T*v1;
 end Mechanics.MultiBody.Frames.resolve2;
+
+function Math.asinh
+  input Real u;
+  output Real y;
+external "C" y = asinh(u);
+end Math.asinh;
+
+function Math.acosh
+  input Real u;
+  output Real y;
+external "C" y = acosh(u);
+end Math.acosh;
+
+function Math.Special.erf
+  input Real u;
+  output Real y;
+external "C" y = erf(u);
+end Math.Special.erf;
+
+function Math.Special.erfc
+  input Real u;
+  output Real y;
+external "C" y = erfc(u);
+end Math.Special.erfc;
+
+function Math.Special.erfcInv
+  input Real u;
+  output Real y;
+external "C" y = modiag_erfcinv(u);
+end Math.Special.erfcInv;
+
+function Math.Special.erfInv
+  input Real u;
+  output Real y;
+algorithm
+  y := Modelica.Math.Special.erfcInv(1 - u);
+end Math.Special.erfInv;
+
+function Math.Distributions.Uniform.quantile
+  input Real u, y_min = 0, y_max = 1;
+  output Real y;
+algorithm
+  y := y_min + u*(y_max - y_min);
+end Math.Distributions.Uniform.quantile;
+
+function Math.Distributions.Normal.density
+  input Real u, mu = 0, sigma = 1;
+  output Real y;
+algorithm
+  y := exp(-((u - mu)/sigma)^2/2)/sigma/sqrt(2*Modelica.Constants.pi);
+end Math.Distributions.Normal.density;
+
+function Math.Distributions.Normal.cumulative
+  input Real u, mu = 0, sigma = 1;
+  output Real y;
+algorithm
+  y := 0.5*Modelica.Math.Special.erfc((mu - u)/sigma/sqrt(2));
+end Math.Distributions.Normal.cumulative;
+
+function Math.Distributions.Normal.quantile
+  input Real u, mu = 0, sigma = 1;
+  output Real y;
+algorithm
+  y := mu - sqrt(2)*sigma*Modelica.Math.Special.erfcInv(2*u);
+end Math.Distributions.Normal.quantile;
+
+function Math.Distributions.Weibull.density
+  input Real u, lambda = 1, k;
+  output Real y;
+algorithm
+  y := if u < 0 then 0 else k/lambda*(u/lambda)^(k - 1)*exp(-(u/lambda)^k);
+end Math.Distributions.Weibull.density;
+
+function Math.Distributions.Weibull.cumulative
+  input Real u, lambda = 1, k;
+  output Real y;
+algorithm
+  y := if u < 0 then 0 else 1 - exp(-(u/lambda)^k);
+end Math.Distributions.Weibull.cumulative;
+
+function Math.Distributions.Weibull.quantile
+  input Real u, lambda = 1, k;
+  output Real y;
+algorithm
+  y := lambda*(-log(1 - u))^(1/k);
+end Math.Distributions.Weibull.quantile;
+
+function Math.Random.Generators.Xorshift64star.random
+  input Integer stateIn[2];
+  output Real result;
+  output Integer stateOut[2];
+external "C" ModelicaRandom_xorshift64star(stateIn, stateOut, result);
+end Math.Random.Generators.Xorshift64star.random;
+
+function Math.Random.Generators.Xorshift64star.initialState
+  input Integer localSeed, globalSeed;
+  output Integer state[2];
+algorithm
+  // A state of zero would stay zero. The seed in its place and the ten draws are the library's.
+  state := {if localSeed == 0 and globalSeed == 0 then 126247697 else localSeed, globalSeed};
+  for draw in 1:10 loop
+    (, state) := Modelica.Math.Random.Generators.Xorshift64star.random(state);
+  end for;
+end Math.Random.Generators.Xorshift64star.initialState;
+
+function Math.Random.Generators.Xorshift128plus.random
+  input Integer stateIn[4];
+  output Real result;
+  output Integer stateOut[4];
+external "C" ModelicaRandom_xorshift128plus(stateIn, stateOut, result);
+end Math.Random.Generators.Xorshift128plus.random;
+
+function Math.Random.Generators.Xorshift128plus.initialState
+  input Integer localSeed, globalSeed;
+  output Integer state[4];
+algorithm
+  state := Modelica.Math.Random.Utilities.initialStateWithXorshift64star(localSeed, globalSeed, 4);
+end Math.Random.Generators.Xorshift128plus.initialState;
+
+function Math.Random.Generators.Xorshift1024star.random
+  input Integer stateIn[33];
+  output Real result;
+  output Integer stateOut[33];
+external "C" ModelicaRandom_xorshift1024star(stateIn, stateOut, result);
+end Math.Random.Generators.Xorshift1024star.random;
+
+function Math.Random.Generators.Xorshift1024star.initialState
+  input Integer localSeed, globalSeed;
+  output Integer state[33];
+algorithm
+  state := Modelica.Math.Random.Utilities.initialStateWithXorshift64star(localSeed, globalSeed, 33);
+end Math.Random.Generators.Xorshift1024star.initialState;
+
+function Math.Random.Utilities.initialStateWithXorshift64star
+  input Integer localSeed, globalSeed, nState;
+  output Integer state[nState];
+protected
+  Integer word[2];
+algorithm
+  word := Modelica.Math.Random.Generators.Xorshift64star.initialState(localSeed, globalSeed);
+  for k in 1:nState loop
+    state[k] := word[2 - mod(k, 2)];
+    if mod(k, 2) == 0 then
+      (, word) := Modelica.Math.Random.Generators.Xorshift64star.random(word);
+    end if;
+  end for;
+end Math.Random.Utilities.initialStateWithXorshift64star;
+
+function Math.Random.Utilities.initializeImpureRandom.setInternalState
+  input Integer rngState[33], id;
+external "C" ModelicaRandom_setInternalState_xorshift1024star(rngState, 33, id);
+end Math.Random.Utilities.initializeImpureRandom.setInternalState;
+
+function Math.Random.Utilities.automaticGlobalSeed
+  output Integer seed;
+external "C" seed = ModelicaRandom_automaticGlobalSeed();
+end Math.Random.Utilities.automaticGlobalSeed;
+
+function Math.Random.Utilities.automaticLocalSeed
+  input String path;
+  output Integer seed;
+external "C" seed = ModelicaStrings_hashString(path);
+end Math.Random.Utilities.automaticLocalSeed;
+
+function Utilities.Strings.length
+  input String string;
+  output Integer result;
+external "C" result = ModelicaStrings_length(string);
+end Utilities.Strings.length;
+
+function Utilities.Strings.substring
+  input String string;
+  input Integer startIndex, endIndex;
+  output String result;
+external "C" result = ModelicaStrings_substring(string, startIndex, endIndex);
+end Utilities.Strings.substring;
+
+function Utilities.Strings.compare
+  input String string1, string2;
+  input Boolean caseSensitive = true;
+  output Integer result;
+external "C" result = ModelicaStrings_compare(string1, string2, caseSensitive);
+end Utilities.Strings.compare;
+
+function Utilities.Strings.isEqual
+  input String string1, string2;
+  input Boolean caseSensitive = true;
+  output Boolean identical;
+algorithm
+  identical := Modelica.Utilities.Strings.compare(string1, string2, caseSensitive) == 2;
+end Utilities.Strings.isEqual;
+
+function Utilities.Strings.Advanced.skipWhiteSpace
+  input String string;
+  input Integer startIndex = 1;
+  output Integer nextIndex;
+external "C" nextIndex = ModelicaStrings_skipWhiteSpace(string, startIndex);
+end Utilities.Strings.Advanced.skipWhiteSpace;
+
+function Utilities.Strings.isEmpty
+  input String string;
+  output Boolean result;
+algorithm
+  result := Modelica.Utilities.Strings.Advanced.skipWhiteSpace(string) > Modelica.Utilities.Strings.length(string);
+end Utilities.Strings.isEmpty;
+
+function Utilities.Files.loadResource
+  input String uri;
+  output String fileReference;
+external "C" fileReference = ModelicaInternal_fullPathName(uri);
+end Utilities.Files.loadResource;

@@ -25,9 +25,16 @@ class Record:
     function: str = ""
 
 
+@dataclass(frozen=True)
 class Handle:
-    """An external object that modiag understands, such as a table."""
+    """An external object that modiag understands, such as a table. Only its `settings` may vary."""
 
+    content: Hashable
+    settings: tuple[Expr, ...] = ()
+
+
+# Stands for the text of a value that varies. Such a text can be shown in a message, and no more.
+UNKNOWN_TEXT = "<varying value>"
 
 Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = Expr | Array | Record | Handle
@@ -104,18 +111,36 @@ def known(value: Value, what: str) -> Any:
     raise ModiagError(f"{what} cannot be evaluated", "Look for a division by zero or the like.")
 
 
+def number(value: Value, what: str) -> float:
+    found = known(value, what)
+    if isinstance(found, str):
+        raise ModiagError(f"{what} must be a number, not {found!r}", "Check the expression.")
+    return float(found)
+
+
 def integer(value: Value, what: str) -> int:
-    number = known(value, what)
-    if isinstance(number, str) or not number.is_integer():
-        raise ModiagError(f"{what} must be an integer, not {number!r}", "Check the expression.")
-    return int(number)
+    found = known(value, what)
+    if isinstance(found, str) or not found.is_integer():
+        raise ModiagError(f"{what} must be an integer, not {found!r}", "Check the expression.")
+    return int(found)
+
+
+def text(value: Value, what: str) -> str:
+    found = known(value, what)
+    if not isinstance(found, str):
+        raise ModiagError(f"{what} must be a text, not {found:g}", "Check the expression.")
+    if UNKNOWN_TEXT in found:
+        raise ModiagError(
+            f"{what} must be known beforehand, but is {found!r}", "Use String on parameters only."
+        )
+    return found
 
 
 def leaves(value: Value) -> list[Expr]:
     if isinstance(value, Expr):
         return [value]
     if isinstance(value, Handle):
-        return []
+        return list(value.settings)
     parts = value.fields.values() if isinstance(value, Record) else value.flat
     return [leaf for part in parts for leaf in leaves(part)]
 
@@ -125,7 +150,7 @@ def named_leaves(value: Value, name: str) -> list[tuple[str, Expr]]:
     if isinstance(value, Expr):
         return [(name, value)]
     if isinstance(value, Handle):
-        return []
+        return [(f"{name}.setting{k}", setting) for k, setting in enumerate(value.settings)]
     if isinstance(value, Record):
         parts = [(f"{name}.{key}", part) for key, part in value.fields.items()]
     else:
@@ -144,7 +169,7 @@ def signature(value: Value) -> Hashable:
     if isinstance(value, Record):
         return value.function, tuple([(key, signature(part)) for key, part in value.fields.items()])
     if isinstance(value, Handle):
-        return value
+        return value.content, tuple(map(signature, value.settings))
     return value.shape, tuple([signature(part) for part in value.flat])
 
 
@@ -154,7 +179,7 @@ def map_leaves(change: Callable[[Expr], Expr], value: Value) -> Value:
     if isinstance(value, Record):
         return Record({key: map_leaves(change, part) for key, part in value.fields.items()}, value.function)
     if isinstance(value, Handle):
-        return value
+        return Handle(value.content, tuple(map(change, value.settings)))
     return stack([map_leaves(change, part) for part in value.flat], value.shape)
 
 
@@ -179,9 +204,9 @@ def zip_leaves(combine: Callable[..., Expr], *values: Value) -> Value:
         fields = {key: zip_leaves(combine, *[member(value, key) for value in values]) for key in keys}
         return Record(first.fields | fields, first.function)
     if isinstance(first, Handle):
-        if any(other is not first for other in values):
+        if any(not isinstance(other, Handle) or other.content is not first.content for other in values):
             raise ModiagError("the choice of table must be known beforehand", "Use one table here.")
-        return first
+        return Handle(first.content, tuple(map(combine, *map(leaves, values))))
     columns = zip(*[as_array(value).flat for value in values], strict=True)
     return stack([zip_leaves(combine, *column) for column in columns], first.shape)
 
