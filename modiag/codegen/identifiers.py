@@ -11,8 +11,8 @@ from modiag.model.expression import Expr
 
 # What generated function bodies use. All other generated names start with an underscore.
 _RESERVED = frozenset(
-    "t x u p w dx y abs min max float int range ValueError sqrt exp log log10 sin cos tan asin acos atan "
-    "atan2 sinh cosh tanh power sign offset curve surface solve_linear".split()
+    "t x u p w dx y abs minimum maximum float int range ValueError sqrt exp log log10 sin cos tan "
+    "asin acos atan atan2 sinh cosh tanh power sign offset curve surface solve_linear".split()
     + list(keyword.kwlist)
 )
 

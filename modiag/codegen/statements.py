@@ -24,6 +24,7 @@ _MOST_COPIES = 4
 _CONDITIONAL, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
 _INFIX = {"add": ("+", _SUM), "subtract": ("-", _SUM), "multiply": ("*", _PRODUCT), "divide": ("/", _PRODUCT)}
 _RELATIONS = {"less": "<", "less_equal": "<=", "equal": "=="}
+_FUNCTIONS = {"min": "minimum", "max": "maximum"}
 
 Scope = MutableMapping[Expr, str]
 
@@ -191,7 +192,10 @@ class _Group:
             case "negate":
                 return "-" + self.text(args[0], scope, _POWER), _SIGN
             case "power" if args[1].op == "constant" and args[1].data % 1 == 0 and 0 < args[1].data <= 16:
-                return f"{self.text(args[0], scope, _ATOM)} ** {int(args[1].data)}", _POWER
+                base = self.text(args[0], scope)  # `**` would raise where it overflows
+                if args[1] is ex.TWO and base.isidentifier():
+                    return f"{base} * {base}", _PRODUCT
+                return f"power({base}, {int(args[1].data)})", _ATOM
             case "floor":
                 return f"{self.text(args[0], scope, _PRODUCT)} // 1.0", _PRODUCT
             case "select":
@@ -212,7 +216,7 @@ class _Group:
                 raise expr.data.refusal()
             case "text":
                 return 'float("nan")', _ATOM
-        return f"{op}({', '.join(self.text(arg, scope) for arg in args)})", _ATOM
+        return f"{_FUNCTIONS.get(op, op)}({', '.join(self.text(arg, scope) for arg in args)})", _ATOM
 
     def _items(self, items: Sequence[Expr], scope: Scope) -> str:
         if all(item.op == "constant" for item in items):

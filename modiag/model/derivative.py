@@ -50,7 +50,8 @@ def _chain_rule(expr: Expr, changes: Sequence[Expr]) -> Expr:
                 return TWO * args[0] * changes[0]
             return changes[0] * args[1] + args[0] * changes[1]
         case "divide":
-            return (changes[0] - expr * changes[1]) / args[1]
+            change = (changes[0] - expr * changes[1]) / args[1]
+            return change if changes[1] is ZERO else _past_overflow(change, expr, args[1])
         case "select":
             return ex.select(args[0], changes[1], changes[2])
         case "pick":
@@ -64,7 +65,26 @@ def _chain_rule(expr: Expr, changes: Sequence[Expr]) -> Expr:
                 return ex.opaque(replace(expr.data, part=-1 - expr.data.part), args)
             return ex.opaque(expr.data, (*args, *changes))
     pairs = zip(_PARTIALS[expr.op], changes, strict=True)
-    return ex.total([rule(expr, *args) * change for rule, change in pairs if change is not ZERO])
+    change = ex.total([rule(expr, *args) * change for rule, change in pairs if change is not ZERO])
+    is_reciprocal = expr.op == "power" and args[1].op == "constant" and args[1].data < 0
+    return _past_overflow(change, expr, args[0]) if is_reciprocal else change
+
+
+def _past_overflow(change: Expr, quotient: Expr, divisor: Expr) -> Expr:
+    """Far out on a logistic curve the slope is zero, where the chain rule would give 0 · ∞."""
+    if not _is_exponential(divisor, 4):
+        return change
+    is_flat = ex.logical_and(
+        ex.less(constant(1e200), apply("abs", divisor)), ex.less(apply("abs", quotient), constant(1e-100))
+    )
+    return ex.select(is_flat, ZERO, change)
+
+
+def _is_exponential(expr: Expr, depth: int) -> bool:
+    if expr.op in ("add", "subtract", "negate", "multiply", "power") and depth:
+        has_free_exponent = expr.op == "power" and expr.args[0].op == "constant"
+        return has_free_exponent or any(_is_exponential(arg, depth - 1) for arg in expr.args)
+    return expr.op in ("exp", "sinh", "cosh")
 
 
 class Differentiator:

@@ -7,8 +7,17 @@ from typing import Any
 
 from modiag import limits
 from modiag.model.expression import OPERATIONS, Expr
+from modiag.runtime import basics
 
 EVALUATION_ERRORS = (ArithmeticError, ValueError)
+
+# As in generated code, an overflow gives infinity and a NaN is passed on.
+_OPERATIONS = {
+    **OPERATIONS,
+    **{name: getattr(basics, name) for name in ("exp", "sinh", "cosh", "power", "sign")},
+    "min": basics.minimum,
+    "max": basics.maximum,
+}
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[Expr, float]) -> list[float]:
@@ -57,4 +66,4 @@ def _value(expr: Expr, args: list[Any], values: Mapping[Expr, float]) -> Any:
             raise expr.data.refusal()
         case "text":
             raise ValueError(f"the text {expr.data!r} is no number")
-    return OPERATIONS[expr.op](*args)
+    return _OPERATIONS[expr.op](*args)

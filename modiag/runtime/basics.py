@@ -1,4 +1,7 @@
-"""The switch between plain Python and Numba, and arithmetic that fails alike in both."""
+"""The switch between plain Python and Numba, and arithmetic that fails alike in both.
+
+An overflow gives infinity, as in IEEE 754, since the whole expression may be finite: 1 / (1 + exp(800)).
+"""
 
 from __future__ import annotations
 
@@ -66,7 +69,7 @@ def _strict(function: Callable[[float], float]) -> Callable[[float], float]:
 
     def strict(x: float) -> float:
         value = function(x)
-        if not math.isfinite(value):
+        if not math.isfinite(value) and x < math.inf:
             raise ValueError("math domain error")
         return value
 
@@ -74,22 +77,52 @@ def _strict(function: Callable[[float], float]) -> Callable[[float], float]:
     return compiled(strict) if NUMBA else function
 
 
-def _strict_power(base: float, exponent: float) -> float:
-    value = math.pow(base, exponent)
-    if not math.isfinite(value):
+def _unbounded(function: Callable[[float], float]) -> Callable[[float], float]:
+    """Python raises where a function overflows; compiled code goes on."""
+
+    def unbounded(x: float) -> float:
+        try:
+            return function(x)
+        except OverflowError:
+            return math.copysign(math.inf, function(math.copysign(1.0, x)))
+
+    return function if NUMBA else unbounded
+
+
+def _power(base: float, exponent: float) -> float:
+    value: float = base**exponent
+    if not math.isfinite(value) and (base == 0.0 or (base < 0.0 and math.isnan(value))):
         raise ValueError("math domain error")
     return value
 
 
-sqrt, exp, log, log10 = map(_strict, (math.sqrt, math.exp, math.log, math.log10))
-asin, acos, sinh, cosh = map(_strict, (math.asin, math.acos, math.sinh, math.cosh))
+def _power_plain(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except OverflowError:
+        return -math.inf if base < 0.0 and exponent % 2 == 1 else math.inf
+
+
+sqrt, log, log10, asin, acos = map(_strict, (math.sqrt, math.log, math.log10, math.asin, math.acos))
+exp, sinh, cosh = map(_unbounded, (math.exp, math.sinh, math.cosh))
 sin, cos, tan, atan, atan2, tanh = math.sin, math.cos, math.tan, math.atan, math.atan2, math.tanh
-power = compiled(_strict_power) if NUMBA else math.pow
+power = compiled(_power) if NUMBA else _power_plain
 
 
 @compiled
 def sign(x: float) -> float:
-    return 1.0 if x > 0.0 else -1.0 if x < 0.0 else 0.0
+    return 1.0 if x > 0.0 else -1.0 if x < 0.0 else abs(x)
+
+
+@compiled
+def minimum(a: float, b: float) -> float:
+    """Unlike `min`, it never hides a NaN."""
+    return a if a <= b else b if b < a else math.nan
+
+
+@compiled
+def maximum(a: float, b: float) -> float:
+    return a if a >= b else b if b > a else math.nan
 
 
 @compiled
