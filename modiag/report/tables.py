@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import math
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from pathlib import Path
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_NEEDS_QUOTES = '[,;\t"\r\n]'  # a spreadsheet may split at a semicolon or a tab too
 _ROWS_AT_ONCE = 50_000
 
 
@@ -33,7 +34,12 @@ def _field(value: object) -> str:
         return str(value).lower()
     if isinstance(value, Real):
         return "" if math.isnan(value) else str(value)
-    return inert(str(value))
+    text = inert(str(value))
+    return '"' + text.replace('"', '""') + '"' if re.search(_NEEDS_QUOTES, text) else text
+
+
+def _line(row: Sequence[object]) -> str:
+    return (",".join(map(_field, row)) or '""') + "\r\n"  # a blank line would be no row
 
 
 def write_csv(
@@ -41,9 +47,8 @@ def write_csv(
 ) -> None:
     """Numbers keep all their digits. None and NaN are empty fields."""
     with writing(path, protect=protect) as file:
-        writer = csv.writer(file)
-        writer.writerow(map(inert, header))
-        writer.writerows(map(_field, row) for row in rows)
+        file.write(_line(header))
+        file.writelines(map(_line, rows))
 
 
 def write_numbers(
@@ -51,7 +56,7 @@ def write_numbers(
 ) -> None:
     """The same as `write_csv`, quickly, for a matrix of finite numbers."""
     with writing(path, protect=protect) as file:
-        csv.writer(file).writerow(map(inert, header))
+        file.write(_line(header))
         file.writelines(",".join(map(repr, (row + 0.0).tolist())) + "\r\n" for row in values)
 
 
@@ -59,13 +64,13 @@ def write_frame(path: Path, frame: pl.DataFrame, *, protect: tuple[Path, ...] = 
     """The same as `write_csv`, at the speed that a year of samples needs."""
     import polars as pl
 
+    text = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
+    text = text.str.replace(r"^([\t\r]|\s*[=+\-@])", "'${1}").str.replace_all('"', '""', literal=True)
     safe = frame.with_columns(
         pl.col(pl.Float32, pl.Float64).fill_nan(None),
-        pl.col(pl.String, pl.Categorical, pl.Enum)
-        .cast(pl.String)
-        .str.replace(r"^([\t\r]|\s*[=+\-@])", "'${1}"),
+        text.str.replace(f"(?s)^.*{_NEEDS_QUOTES}.*$", '"${0}"'),
     )
     with writing(path, protect=protect) as file:
-        csv.writer(file).writerow(map(inert, frame.columns))
+        file.write(_line(frame.columns))
         for part in safe.iter_slices(_ROWS_AT_ONCE):
-            file.write(part.write_csv(include_header=False, line_terminator="\r\n"))
+            file.write(part.write_csv(include_header=False, line_terminator="\r\n", quote_style="never"))
