@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import errno
+import glob
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -96,8 +99,9 @@ def writing(path: Path, *, protect: tuple[Path, ...] = ()) -> Iterator[TextIO]:
     try:
         if path.exists() and any(other.exists() and path.samefile(other) for other in protect):
             raise ModiagError("the output would overwrite an input", "Name another file.", place)
-        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-            with path.open("w", encoding="utf-8", newline="") as file:
+        is_stream = path.as_posix().startswith(("/dev/std", "/dev/fd/"))
+        if is_stream or (path.exists() and not path.is_file()):  # a pipe or a device cannot be replaced
+            with path.open("a" if is_stream else "w", encoding="utf-8", newline="") as file:
                 yield file
             return
         target = path.resolve()
@@ -114,8 +118,22 @@ def writing(path: Path, *, protect: tuple[Path, ...] = ()) -> Iterator[TextIO]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        cause = f"cannot write it: {error.strerror or error}"
-        raise ModiagError(cause, "Name a file in a folder that you can write to.", place) from None
+        raise write_failure(error, place) from None
+    except Exception as error:
+        # Polars passes on the system's error only as words.
+        if type(error).__module__.startswith("polars") and (code := re.search(r"os error (\d+)", str(error))):
+            raise write_failure(OSError(int(code[1]), os.strerror(int(code[1]))), place) from None
+        raise
+
+
+def write_failure(error: OSError, place: Place) -> ModiagError:
+    if isinstance(error, BrokenPipeError):
+        cause = "cannot write it: the program that reads the pipe has closed it"
+        return ModiagError(cause, "Let that program read to the end, or write to a file.", place)
+    remedy = "Name a file in a folder that you can write to."
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "The disk or your quota is full: make room, or write elsewhere."
+    return ModiagError(f"cannot write it: {error.strerror or error}", remedy, place)
 
 
 def cache_folder() -> Path | None:
@@ -130,3 +148,30 @@ def cache_folder() -> Path | None:
 
 def paths_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given]
+
+
+def expanded(paths: Iterable[Path]) -> list[Path]:
+    """With each wildcard replaced by its files, since the shells of Windows leave that to the program.
+
+    They come in the order of their names, with numbers read as numbers.
+    """
+    return [match for path in paths for match in _matches(path)]
+
+
+def _matches(path: Path) -> list[Path]:
+    pattern = str(path)
+    if not re.search(r"[*?[]", pattern) or os.path.lexists(path):
+        return [path]
+    # Brackets are more often a part of a name than a set of characters.
+    for spelling in (pattern.replace("[", "[[]"), pattern):
+        matches = map(Path, glob.glob(spelling, recursive=True))  # noqa: PTH207
+        # Excel keeps a lock file beside each workbook that is open.
+        if found := [match for match in matches if not match.name.startswith("~$")]:
+            return sorted(found, key=_natural)
+    if re.search(r"[*?]", pattern):
+        raise ModiagError("no such file: nothing matches this pattern", "Check the path.", Place(pattern))
+    return [path]
+
+
+def _natural(path: Path) -> list[str | int]:
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", str(path)))]

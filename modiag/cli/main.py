@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import gc
 import importlib
-import io
-import os
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import typer
 
-from modiag.errors import ModiagError, ModiagWarning
+from modiag.cli.streams import checked_output, tell
+from modiag.errors import ModiagError, ModiagWarning, Place
+from modiag.files import expanded
 
 # Each is a module here, with `command`: a function, or a Typer of subcommands.
 COMMANDS = (
@@ -61,11 +64,14 @@ def application(names: Sequence[str] = COMMANDS) -> typer.Typer:
     for name in names:
         command = importlib.import_module(f"modiag.cli.{name}").command
         if isinstance(command, typer.Typer):
+            group = copy.copy(command)
+            group.registered_commands = []
             for each in command.registered_commands:
-                each.short_help = _summary(each.callback)
-            app.add_typer(command, name=name)
+                assert each.callback
+                group.command(each.name, short_help=_summary(each.callback))(_expanding(each.callback))
+            app.add_typer(group, name=name)
         else:
-            app.command(name, short_help=_summary(command))(command)
+            app.command(name, short_help=_summary(command))(_expanding(command))
     return app
 
 
@@ -74,29 +80,44 @@ def _summary(command: Any) -> str:
     return str(command.__doc__).partition("\n")[0]
 
 
+def _expanding(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Wherever a command takes several paths, they may hold wildcards."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> Any:
+        for name, value in given.items():
+            if isinstance(value, list) and value and all(isinstance(each, Path) for each in value):
+                given[name] = expanded(value)
+        return command(**given)
+
+    return run
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    tell(f"warning: {message}")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     gc.set_threshold(200_000, 20, 20)  # a model is millions of objects that live to the end
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     with warnings.catch_warnings():
         warnings.simplefilter("default", ModiagWarning)
         warnings.showwarning = _show_warning
         try:
-            application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(
-                arguments, prog_name="modiag"
-            )
+            with checked_output():
+                application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(
+                    arguments, prog_name="modiag"
+                )
         except ModiagError as error:
-            print(f"error: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
+            _fail(error)
         except MemoryError:
-            print("error: out of memory\nWork on a part of the model or the data.", file=sys.stderr)
-            raise SystemExit(2) from None
-        except BrokenPipeError:  # the reader, such as `head`, has had enough
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise SystemExit(1) from None
+            _fail(ModiagError("out of memory", "Work on a part of the model or the data."))
+        except OSError as error:  # from a library's cache or temporary files, or from removing old results
+            place = Place(str(error.filename)) if error.filename else None
+            remedy = "Check that the disk and the temporary folder have room, and that you may write there."
+            _fail(ModiagError(str(error.strerror or error), remedy, place))
+
+
+def _fail(error: ModiagError) -> NoReturn:
+    tell(f"error: {error}")
+    raise SystemExit(2) from None

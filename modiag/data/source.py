@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from modiag.errors import ModiagError
-from modiag.files import PathLike
+from modiag.files import PathLike, expanded
 
 
 class Frame(Protocol):
@@ -38,10 +38,10 @@ DataSource = Path | InMemory
 
 
 def sources_of(data: Data, argument: str = "data") -> list[DataSource]:
-    """`argument` is what the caller's own caller knows `data` as."""
+    """Wildcards are expanded. `argument` is the name by which the user gave `data`."""
     if isinstance(data, str | bytes | os.PathLike) or _is_table(data) or not isinstance(data, Iterable):
-        return [_source(data, f"`{argument}`")]
-    return [_source(each, f"`{argument}[{k}]`") for k, each in enumerate(data)]
+        return _sources(data, f"`{argument}`")
+    return [source for k, each in enumerate(data) for source in _sources(each, f"`{argument}[{k}]`")]
 
 
 def files_of(sources: Iterable[DataSource]) -> tuple[Path, ...]:
@@ -53,10 +53,10 @@ def _is_table(given: object) -> bool:
     return isinstance(given, Mapping) or hasattr(type(given), "columns")
 
 
-def _source(given: Any, name: str) -> DataSource:
+def _sources(given: Any, name: str) -> list[DataSource]:
     if isinstance(given, str | os.PathLike):
-        return Path(given)
+        return [*expanded([Path(given)])]
     if _is_table(given):
-        return InMemory(given, name)
+        return [InMemory(given, name)]
     remedy = "Give a path, a Polars or pandas frame, a mapping from headers to columns, or a list of these."
     raise ModiagError(f"{name} cannot be of the type {type(given).__name__}", remedy)

@@ -58,3 +58,13 @@ modiag.analyze({str(export("Drive"))!r})
 print(*sorted(sys.modules.keys() & {{"numba", "sympy", "polars", "plotly", "pint", "networkx", "jinja2"}}))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_commands_expand_wildcards_themselves(run, tmp_path, write):
+    model = flat(tmp_path, "input Real u; Real y = u;")
+    write("in1.csv", "time,u\n0,1\n"), write("in2.csv", "time,u\n4,3\n")
+    arguments = ["--inputs", tmp_path / "in?.csv", "--interval", "2", "-o", tmp_path / "y.csv"]
+    assert run("simulate", model, *arguments).code == 0
+    assert (tmp_path / "y.csv").read_text().split()[1:] == ["0.0,1.0", "2.0,2.0", "4.0,3.0"]
+    for command in (["batch"], ["flatten"], ["gpa", "estimate", model]):
+        assert "nothing matches" in run(*command, tmp_path / "*.none", "-o", tmp_path / "out").err
