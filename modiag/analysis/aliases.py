@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
+from modiag.analysis.copies import Link, link_of, shared
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Model, Role, StateSelect, Variable
 from modiag.model.expression import ONE, Expr
@@ -18,7 +19,7 @@ _CONSTANT = ""  # the name that constants are multiples of
 def remove_aliases(model: Model, differentiated: Collection[str]) -> tuple[Model, Substitution]:
     """The smaller model, and the substitution that carries expressions over to it.
 
-    The variable that stays takes the start value and the like of those that go.
+    The variable that stays takes the start value, the bounds and the like of those that go.
     """
     aliases = _Aliases(model, differentiated)
     equations = dict(enumerate(model.equations))
@@ -36,7 +37,9 @@ def remove_aliases(model: Model, differentiated: Collection[str]) -> tuple[Model
                     users[symbol.data[0]].add(row)
         changed = sorted({row for name in removed for row in users.pop(name, ()) if row in equations})
     substitute = aliases.substitution()
-    smaller = replace(model, variables=aliases.remaining(), equations=list(equations.values()))
+    smaller = replace(
+        model, variables=aliases.remaining(equations.values()), equations=list(equations.values())
+    )
     return smaller.mapped(substitute), substitute
 
 
@@ -110,25 +113,16 @@ class _Aliases:
 
         return Substitution({}, change)
 
-    def remaining(self) -> dict[str, Variable]:
+    def remaining(self, equations: Iterable[Equation]) -> dict[str, Variable]:
         variables = self._model.variables
-        kept = {name: variable for name, variable in variables.items() if name not in self._links}
-        donors: dict[str, Variable] = {}
+        links = []
         for name in self._links:
-            (target, factor), gone = self._find(name), variables[name]
-            if target == _CONSTANT or kept[target].role is not Role.UNKNOWN:
-                continue
-            heir = kept[target]
-            if gone.start and _start_merit(gone) > _start_merit(donors.get(target, variables[target])):
-                donors[target] = gone
-                heir = replace(heir, start=ex.constant(factor) * gone.start)
-            if (gone.nominal and not heir.nominal) or gone.fixed > heir.fixed:
-                heir = replace(heir, nominal=heir.nominal or gone.nominal, fixed=heir.fixed or gone.fixed)
-            kept[target] = heir
-        return kept
-
-
-def _start_merit(variable: Variable) -> tuple[bool, bool, bool, int]:
-    """A start value that is set nearer the top of the model is more likely meant than a type's."""
-    start = variable.start
-    return start is not None, variable.fixed, start is not ex.ZERO, -variable.name.count(".")
+            target, factor = self._find(name)
+            if target != _CONSTANT and variables[target].role is Role.UNKNOWN:
+                links.append(Link(name, target, ONE, ex.constant(-factor)))
+        copies = filter(None, (link_of(equation, variables) for equation in equations))
+        variables = shared(variables, [*links, *copies])
+        for link in links:
+            if variables[link.source].fixed:
+                variables[link.target] = replace(variables[link.target], fixed=True)
+        return {name: variable for name, variable in variables.items() if name not in self._links}

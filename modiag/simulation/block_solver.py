@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+from modiag.analysis.copies import bounds_of
 from modiag.analysis.sorting import Block, sort_equations
 from modiag.codegen.loading import Workshop, no_value
 from modiag.codegen.solving import Assignment, Iteration, Step, solve_block, with_trickle
@@ -98,13 +99,13 @@ class BlockSolver:
             start = evaluate([variable.start or ex.ZERO], self.values)[0]
         except (KeyError, ModiagError, *EVALUATION_ERRORS):
             start = 0.0
-        low, high = _bounds(variable)
+        low, high = bounds_of(variable)
         return min(max(start, low), high)
 
     def _within_bounds(self, found: Values) -> bool:
         for symbol, value in found.items():
             if not symbol.data[1] and (variable := self._variables.get(symbol.data[0])):
-                (low, high), slack = _bounds(variable), 1e-6 * (variable.nominal or 1.0)
+                (low, high), slack = bounds_of(variable), 1e-6 * (variable.nominal or 1.0)
                 if not low - slack <= value <= high + slack:
                     return False
         return True
@@ -269,11 +270,6 @@ class BlockSolver:
         guessed = listing(map(ex.label, iteration.unknowns))
         remedy = f"Check the parameters, and give better start values to {guessed}."
         return ModiagError(cause, remedy, first.origin.place)
-
-
-def _bounds(variable: Variable) -> tuple[float, float]:
-    low, high = variable.minimum, variable.maximum
-    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def _untorn(equations: Sequence[Equation], unknowns: Sequence[Expr]) -> Iteration:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from modiag.analysis.matching import augment, inverse, maximum_matching, pattern_of
 from modiag.analysis.sorting import Block, needed_blocks, sort_equations
@@ -14,11 +14,11 @@ from modiag.model import expression as ex
 from modiag.model.dae import Equation, Message, Role
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
-from modiag.model.source import Origin
 from modiag.model.traversal import Substitution, find_obstacle, solvable_symbols, symbols
 from modiag.simulation.block_solver import BlockSolver, Values, nominal_of
 from modiag.simulation.reduction import Reduction
 from modiag.simulation.singularity import is_singular
+from modiag.simulation.start_values import start_equations, warn_of_rival_starts
 
 
 class Initialization:
@@ -52,20 +52,9 @@ class Initialization:
 
         self._surplus = [equation for equation in conditions if not accepts(equation)]
         self._conditions = set(conditions)
-        self._guessed = [
-            symbol for symbol, start in self._starts() if accepts(start) and symbol in self._free
-        ]
+        self._started = [symbol for symbol, start in start_equations(reduction, self._free) if accepts(start)]
+        self._guessed = [symbol for symbol in self._started if symbol in self._free]
         self._blocks = sort_equations(equations, unknowns)
-
-    def _starts(self) -> Iterator[tuple[Expr, Equation]]:
-        states = self._reduction.structural.selection.states
-        for symbol in sorted([*states, *self._free], key=lambda s: (s in self._free, self._start(s) is None)):
-            at = self._reduced.variable(symbol).origin
-            origin = Origin(at.source, at.start, at.start, f"{ex.label(symbol)} begins at its start value")
-            yield symbol, Equation(symbol, self._start(symbol) or ex.ZERO, origin)
-
-    def _start(self, symbol: Expr) -> Expr | None:
-        return None if symbol.data[1] else self._reduced.variable(symbol).start
 
     def solve(self, wanted: Collection[Expr], given: Mapping[Expr, float]) -> Values:
         """The values of the wanted symbols and of all that they depend on."""
@@ -81,6 +70,7 @@ class Initialization:
             self._warn_if_open(block, values)
         if guessed := [ex.label(symbol) for symbol in self._guessed if symbol in needed]:
             _warn(f"no initial equation determines {listing(guessed)}; the start value is taken")
+        warn_of_rival_starts(self._reduction, needed.intersection(self._started))
         self._verify(solver, {block.unknowns[0] for block in blocks})
         return values
 
