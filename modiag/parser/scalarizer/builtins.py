@@ -7,14 +7,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.expression import ONE, ZERO, Expr, apply
 from modiag.parser.scalarizer import values as v
-from modiag.parser.scalarizer.expressions import concatenate, promote
+from modiag.parser.scalarizer.reductions import reduce
 from modiag.parser.scalarizer.values import Value
-
-_LARGEST = 1.7976931348623157e308
 
 
 def _ceil(x: Expr) -> Expr:
@@ -66,30 +65,27 @@ def size(shape: Sequence[int], dimension: Value | None = None) -> Value:
     return sizes if dimension is None else v.subscript(sizes, [v.scalar(dimension)])
 
 
-def _extreme(op: str) -> Callable[..., Value]:
-    def extreme(a: Value, b: Value | None = None) -> Value:
-        items = v.leaves(a) if b is None else [v.scalar(a), v.scalar(b)]
-        if not items:
-            return ex.constant(_LARGEST if op == "min" else -_LARGEST)
-        return functools.reduce(lambda x, y: apply(op, x, y), items)
-
-    return extreme
+def _extreme(name: str) -> Callable[..., Value]:
+    """Of two values. That of an array is a reduction."""
+    return lambda a, b: v.elementwise(functools.partial(apply, name), a, b)
 
 
 def sum_of(items: Sequence[Value]) -> Value:
-    return v.zip_leaves(lambda *terms: ex.total(terms), *items) if items else ZERO
+    return reduce("sum", items)
 
 
-def _diagonal(vector: Value) -> Value:
-    items = _array(vector, 1)
-    matrix = np.array(v.fill(ZERO, [len(items)] * 2))
-    np.fill_diagonal(matrix, items)
-    return matrix
+def _vector(value: Value) -> Value:
+    if sum(length > 1 for length in v.shape(value)) > 1:
+        raise ModiagError(f"{v.describe(value)} cannot be made a vector", "Check the dimensions.")
+    return v.as_array(value).reshape(-1)
 
 
 def _linspace(first: Value, last: Value, count: Value) -> Value:
     start, stop, (points,) = v.scalar(first), v.scalar(last), _sizes([count])
+    if points < 2:
+        raise ModiagError("linspace needs two points or more", "Check its third argument.")
     v.check_size([points])
+    limits.charge(3 * limits.STEPS_TO_BUILD * points)
     steps = ex.constant(points - 1)
     return v.stack([start + (stop - start) * ex.constant(k) / steps for k in range(points)])
 
@@ -104,12 +100,8 @@ def _symmetric(value: Value) -> Value:
     return np.where(np.triu(np.ones(matrix.shape, dtype=bool)), matrix, matrix.T)
 
 
-def _string(value: Value, *_: Value, **__: Value) -> Value:
-    """Only messages use the text, so the format is ignored."""
-    expr = v.scalar(value)
-    if expr.op == "constant" and expr.data.is_integer():
-        return ex.text(f"{expr.data:.0f}")
-    return ex.text(f"{expr.data:g}" if expr.op == "constant" else "...")
+def _misused(*_: Value) -> Value:
+    raise TypeError
 
 
 BUILTINS: dict[str, Callable[..., Value]] = {
@@ -119,31 +111,30 @@ BUILTINS: dict[str, Callable[..., Value]] = {
     "smooth": lambda order, value: value,
     "initial": lambda: ex.INITIAL,
     "terminal": lambda: ex.FALSE,
-    "getInstanceName": lambda: ex.text("model"),
-    "String": _string,
+    "getInstanceName": lambda: ex.text(v.UNKNOWN_TEXT),
+    # The evaluator takes these itself, since they need more than their arguments' values.
+    **dict.fromkeys(("String", "sum", "product"), _misused),
     "min": _extreme("min"),
     "max": _extreme("max"),
-    "sum": lambda value: sum_of(list(v.as_array(value).flat)),
-    "product": lambda value: functools.reduce(ex.multiply, v.leaves(value), ONE),
     "size": lambda value, dimension=None: size(v.shape(value), dimension),
     "ndims": lambda value: ex.constant(len(v.shape(value))),
     "array": lambda *items: v.stack(items),
     "fill": lambda value, *sizes: v.fill(value, _sizes(sizes)),
     "zeros": lambda *sizes: v.fill(ZERO, _sizes(sizes)),
     "ones": lambda *sizes: v.fill(ONE, _sizes(sizes)),
-    "identity": lambda count: _diagonal(v.fill(ONE, _sizes([count]))),
-    "diagonal": _diagonal,
+    "identity": lambda count: v.diagonal(v.leaves(v.fill(ONE, _sizes([count])))),
+    "diagonal": lambda vector: v.diagonal(list(_array(vector, 1))),
     "linspace": _linspace,
     "scalar": lambda value: v.as_array(value).item(),
-    "vector": lambda value: v.as_array(value).reshape(-1),
-    "matrix": lambda value: promote(value, 2).reshape(promote(value, 2).shape[:2]),
-    "promote": lambda value, count: promote(value, v.integer(count, "a dimension")),
+    "vector": _vector,
+    "matrix": lambda value: v.promote(value, 2).reshape(v.promote(value, 2).shape[:2]),
+    "promote": lambda value, count: v.promote(value, v.integer(count, "a dimension")),
     "transpose": lambda value: np.swapaxes(_array(value), 0, 1),
     "symmetric": _symmetric,
     "skew": _skew,
     "cross": lambda a, b: v.product(_skew(a), _array(b, 1)),
     "outerProduct": lambda a, b: v.product(_array(a, 1)[:, None], _array(b, 1)[None, :]),
-    "cat": lambda axis, *parts: concatenate(list(map(_array, parts)), v.integer(axis, "a dimension") - 1),
+    "cat": lambda axis, *parts: v.concatenate(list(map(_array, parts)), v.integer(axis, "a dimension") - 1),
 }
 
 # Operators on the past or on clocks. True: the result is shaped like the first argument.

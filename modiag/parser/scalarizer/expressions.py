@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -15,18 +17,22 @@ from modiag.model.expression import ZERO, Expr
 from modiag.model.traversal import Substitution, symbols
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.scalarizer import reductions, texts
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
+from modiag.parser.scalarizer.ranges import Span
+from modiag.parser.scalarizer.static_types import STRING, Type, type_of
 from modiag.parser.scalarizer.values import Subscript, Value
 
-# The entry of `variables` that holds the code of the first failed assert, or 0.
-VIOLATION = "\0violation"
+# The entries of `variables` that hold the code of the first failed assert of each level, or 0.
+VIOLATION, WARNING = "\0violation", "\0warning"
+_RELATIONS = frozenset("< <= > >= == <>".split())
+_IN_EXAMPLE = ContextVar("in_example", default=False)
 
 
 def _add(a: Expr, b: Expr) -> Expr:
-    if a.op == b.op == "text":
-        v.check_size([len(a.data) + len(b.data)])
-        return ex.text(a.data + b.data)
+    if texts.is_text(a) or texts.is_text(b):
+        return texts.for_each_choice(texts.joined, a, b)
     return ex.add(a, b)
 
 
@@ -57,8 +63,9 @@ class Evaluator:
 
     def __init__(self, context: Context, variables: dict[str | Expr, Value] | None = None) -> None:
         self.context = context
-        self.variables: dict[str | Expr, Value] = {VIOLATION: ZERO, **(variables or {})}
+        self.variables: dict[str | Expr, Value] = {VIOLATION: ZERO, WARNING: ZERO, **(variables or {})}
         self.declared: dict[str, s.Component] = {}  # a function's members, in their order
+        self.iterating: dict[str, Callable[[], Type]] = {}  # gives each iterator's type
         self.shadows_globals = False
         self.reports_warnings = False  # only where a warning cannot hide a later error
         self._sizes: list[int] = []
@@ -68,8 +75,8 @@ class Evaluator:
         context.nesting += 1
         try:
             if context.nesting > limits.NESTING:
-                cause = f"this is nested deeper than the limit of {limits.NESTING} levels"
-                raise LimitError(cause, "Name some of its parts as variables.")
+                raise limits.too_deep()
+            limits.charge(limits.STEPS_TO_BUILD)
             return _RULES[type(node)](self, node)
         except ModiagError as error:
             raise error.locate(context.source.place(node.at)) from None
@@ -80,12 +87,24 @@ class Evaluator:
         return v.scalar(self(node))
 
     def violate(self, code: Expr) -> None:
-        earlier = v.scalar(self.variables[VIOLATION])
-        if code is not ZERO:
-            self.variables[VIOLATION] = ex.select(earlier, earlier, code)
+        self._note(VIOLATION, code)
+
+    def warn(self, code: Expr) -> None:
+        self._note(WARNING, code)
 
     def take_violation(self) -> Expr:
-        code, self.variables[VIOLATION] = self.variables[VIOLATION], ZERO
+        return self._take(VIOLATION)
+
+    def take_warning(self) -> Expr:
+        return self._take(WARNING)
+
+    def _note(self, level: str, code: Expr) -> None:
+        if code is not ZERO:
+            earlier = v.scalar(self.variables[level])
+            self.variables[level] = ex.select(earlier, earlier, code)
+
+    def _take(self, level: str) -> Expr:
+        code, self.variables[level] = self.variables[level], ZERO
         return v.scalar(code)
 
     def dimensions(self, component: s.Component, own: Sequence[int | s.Node]) -> list[int | None]:
@@ -115,24 +134,76 @@ class Evaluator:
         values, context = self(node), self.context
         if not isinstance(values, np.ndarray):
             raise ModiagError(f"{name} must run over an array", "Write a range such as 1:n.")
-        hidden, before = self.variables.get(name), context.repetitions
+        before = context.repetitions
         v.check_size([len(values)] if before == 1 else [before, len(values)])
         context.repetitions *= max(len(values), 1)
         try:
-            for value in values:
-                self.variables[name] = value
-                yield from self.each(iterators[1:])
+            with self.bound(name, ZERO, node):
+                for value in values:
+                    limits.charge(limits.STEPS_TO_BUILD)
+                    self.variables[name] = value
+                    yield from self.each(iterators[1:])
         finally:
             context.repetitions = before
+
+    @contextmanager
+    def bound(self, name: str, value: Value, among: s.Node) -> Iterator[None]:
+        """Let an iterator hide what has its name. `among` is what it runs over."""
+        hidden, outer = self.variables.get(name), self.iterating
+        self.variables[name] = value
+        self.iterating = outer | {name: lambda: self._type_among(among, outer)}
+        try:
+            yield
+        finally:
+            self.iterating = outer
             self.variables.pop(name, None)
             if hidden is not None:
                 self.variables[name] = hidden
 
+    def _type_among(self, node: s.Node, iterating: dict[str, Callable[[], Type]]) -> Type:
+        inner, self.iterating = self.iterating, iterating
+        try:
+            return type_of(node, self)
+        finally:
+            self.iterating = inner
+
+    def span(self, node: s.Range) -> Span:
+        step = self.scalar(node.step) if node.step else ex.ONE
+        return Span.between(self.scalar(node.start), step, self.scalar(node.stop))
+
+    def example(self, iterator: str, item: Callable[[], Value]) -> Value:
+        """A value with the layout that `item` would have, where its iterator runs over nothing."""
+        if _IN_EXAMPLE.get():  # this may be the end of a recursion
+            return ZERO
+        token, codes = _IN_EXAMPLE.set(True), {key: self.variables[key] for key in (VIOLATION, WARNING)}
+        try:
+            with self.bound(iterator, self.context.fresh_symbol(iterator), s.Last(0)):
+                return item()
+        except LimitError:
+            raise
+        except ModiagError:  # exports do not declare empty arrays
+            return ZERO
+        finally:
+            _IN_EXAMPLE.reset(token)
+            self.variables.update(codes)
+
     def comprehension(self, body: s.Node, iterators: Sequence[tuple[str, s.Node]]) -> v.Array:
         """The last iterator is the first dimension, as the specification has it."""
-        inner = iterators[:-1]
-        turns = self.each(iterators[-1:])
-        return v.stack([self.comprehension(body, inner) if inner else self(body) for _ in turns])
+
+        def item() -> Value:
+            return self.comprehension(body, iterators[:-1]) if iterators[:-1] else self(body)
+
+        items = [item() for _ in self.each(iterators[-1:])]
+        return v.stack(items) if items else v.as_array(v.fill(self.example(iterators[-1][0], item), [0]))
+
+    @contextmanager
+    def ending_at(self, size: int) -> Iterator[None]:
+        """Let `end` stand for this size."""
+        self._sizes.append(size)
+        try:
+            yield
+        finally:
+            self._sizes.pop()
 
     def subscripts(self, written: Sequence[int | s.Node], shape: Sequence[int]) -> list[Subscript]:
         if len(written) > len(shape):
@@ -143,9 +214,8 @@ class Evaluator:
             if isinstance(item, int | s.Colon):
                 found.append(ex.constant(item) if isinstance(item, int) else slice(None))
                 continue
-            self._sizes.append(size)
-            value = self(item)
-            self._sizes.pop()
+            with self.ending_at(size):
+                value = self(item)
             found.append(value if isinstance(value, np.ndarray) else v.scalar(value))
         return found
 
@@ -163,7 +233,7 @@ class Evaluator:
         return ex.text(node.value) if isinstance(node.value, str) else ex.constant(node.value)
 
     def _name(self, node: s.Name) -> Value:
-        local = self.variables.get(node.path[0])  # type: ignore[arg-type]
+        local = None if node.is_global else self.variables.get(node.path[0])  # type: ignore[arg-type]
         if local is not None:
             return self.access(local, node.path[1:])
         value = self.context.globals.lookup(node, self)
@@ -208,17 +278,43 @@ class Evaluator:
         value = self(node.first)
         terms: list[Expr] = []  # of a scalar sum that is still to be added to `value`
         for operator, operand in node.rest:
-            if operator in ("+", "-") and isinstance(value, Expr) and value.op != "text":
+            if operator in ("+", "-") and isinstance(value, Expr):
                 term = self.scalar(operand)
-                terms.append(term if operator == "+" else -term)
+                if texts.is_text(value) or texts.is_text(term):
+                    value, terms = _OPERATORS[operator](value, term), []
+                else:
+                    terms.append(term if operator == "+" else -term)
                 continue
             if terms:
                 value, terms = ex.total([v.scalar(value), *terms]), []
             if operator in ("and", "or") and isinstance(value, Expr):
                 value = self._logical(operator, value, operand)
+                continue
+            right = self(operand)
+            if operator in _RELATIONS and self._are_texts(value, right, operand):
+                value = self._compare_texts(operator, v.scalar(value), v.scalar(right), node.at)
             else:
-                value = self._binary(operator, value, self(operand))
+                value = self._binary(operator, value, right)
         return ex.total([v.scalar(value), *terms]) if terms else value
+
+    def _are_texts(self, a: Value, b: Value, second: s.Node) -> bool:
+        if not isinstance(a, Expr) or not isinstance(b, Expr):
+            return False
+        if texts.is_text(a) or texts.is_text(b):
+            return True
+        return "constant" not in (a.op, b.op) and type_of(second, self) == STRING
+
+    def _compare_texts(self, operator: str, left: Expr, right: Expr, at: int) -> Expr:
+        def compare(a: Expr, b: Expr) -> Expr:
+            order = texts.order(a, b, only_equality=operator in ("==", "<>"))
+            if order is not None:
+                return _OPERATORS[operator](order, ZERO)
+            remedy = "Compare parameters, or use an enumeration that the file declares."
+            return ex.opaque(
+                self.context.obstacle("a comparison of texts that are not known", at, remedy), [a, b]
+            )
+
+        return texts.for_each_choice(compare, left, right)
 
     def _logical(self, operator: str, left: Expr, operand: s.Node) -> Expr:
         undecided = left if operator == "and" else ex.logical_not(left)
@@ -235,24 +331,18 @@ class Evaluator:
         if operator == "*":
             return v.product(a, b)
         if operator == "^" and len(v.shape(a)) == 2:
-            exponent = v.integer(b, "the power of a matrix")
-            if not 1 <= exponent <= 1000:
-                raise ModiagError("the power of a matrix must be 1 to 1000", "Check the exponent.")
-            result = a
-            for _ in range(exponent - 1):
-                result = v.product(result, a)
-            return result
+            return v.matrix_power(v.as_array(a), v.integer(b, "the power of a matrix"))
         if operator in ("+", "-"):
             return v.zip_leaves(combine, a, b)
         return v.elementwise(combine, a, b)
 
     def _guarded(self, condition: Expr, node: s.Node) -> Value:
         """Evaluate what runs only under `condition`, so that its asserts do too."""
-        earlier = self.take_violation()
+        earlier = {level: self._take(level) for level in (VIOLATION, WARNING)}
         value = self(node)
-        code = ex.select(condition, self.take_violation(), ZERO)
-        self.variables[VIOLATION] = earlier
-        self.violate(code)
+        for level, code in earlier.items():
+            new, self.variables[level] = self._take(level), code
+            self._note(level, ex.select(condition, new, ZERO))
         return value
 
     def _conditional(self, node: s.Conditional) -> Value:
@@ -272,18 +362,26 @@ class Evaluator:
         return value
 
     def _range(self, node: s.Range) -> Value:
-        start, stop = (v.known(self(bound), "a range") for bound in (node.start, node.stop))
-        step = v.known(self(node.step), "a range") if node.step else 1.0
-        if any(isinstance(number, str) for number in (start, step, stop)) or step == 0:
-            raise ModiagError("a range needs numbers, and a step that is not 0", "Check the range.")
-        count = max(math.floor(max(min((stop - start) / step, 1e18), -2) + 1e-10) + 1, 0)
-        v.check_size([count])
-        return v.stack([ex.constant(start + k * step) for k in range(count)])
+        return self.span(node).elements()
 
     def _call(self, node: s.Call) -> Value:
+        name, arguments = node.function, node.arguments
+        is_builtin = name not in self.context.library.classes and name not in self.variables
+        if (
+            is_builtin
+            and name in reductions.OPERATIONS
+            and len(arguments.positional) == 1
+            and not arguments.named
+        ):
+            return reductions.reduction(node, self)
+        if is_builtin and name == "String" and arguments.positional and not arguments.iterators:
+            named = {key: self(argument) for key, argument in arguments.named.items()}
+            return texts.to_text(
+                type_of(arguments.positional[0], self), [*map(self, arguments.positional)], named
+            )
         outputs = self.context.caller.outputs(node, self)
         if not outputs:
-            raise ModiagError(f"{node.function} returns nothing", "Call it on a line of its own.")
+            raise ModiagError(f"{name} returns nothing", "Call it on a line of its own.")
         return outputs[0]
 
     def _partial_application(self, node: s.PartialApplication) -> Value:
@@ -296,33 +394,21 @@ class Evaluator:
         return v.stack([self(item) for item in arguments.positional])
 
     def _matrix(self, node: s.Matrix) -> Value:
-        rows = [[promote(self(item), 2) for item in row] for row in node.rows]
-        return concatenate([concatenate(row, 1) for row in rows], 0)
+        rows = [[v.promote(self(item), 2) for item in row] for row in node.rows]
+        return v.concatenate([v.concatenate(row, 1) for row in rows], 0)
 
     def _access(self, node: s.Access) -> Value:
         first = node.path[0]
-        if isinstance(node.base, s.Call) and len(first) == 1 and isinstance(first[0], int):
-            outputs = self.context.caller.outputs(node.base, self)
-            if len(outputs) > 1 and self.context.subscripts_pick_outputs:
+        may_pick = self.context.subscripts_pick_outputs and len(first) == 1
+        if may_pick and isinstance(first[0], int) and isinstance(node.base, s.Call):
+            is_reduction = node.base.function in reductions.OPERATIONS
+            outputs = [] if is_reduction else self.context.caller.outputs(node.base, self)
+            if len(outputs) > 1:
                 return self.access(outputs[min(max(first[0], 1), len(outputs)) - 1], node.path[1:])
         return self.access(self(node.base), node.path)
 
     def _misplaced(self, node: s.Node) -> Value:
         raise ModiagError("this cannot stand in an expression", "Check the parentheses and commas.")
-
-
-def promote(value: Value, dimensions: int) -> v.Array:
-    array = v.as_array(value)
-    v.check_size([1] * min(dimensions, 100))
-    return array.reshape(array.shape + (1,) * (dimensions - array.ndim))
-
-
-def concatenate(arrays: Sequence[v.Array], axis: int) -> v.Array:
-    v.check_size([sum(array.size for array in arrays)])
-    try:
-        return np.concatenate([array for array in arrays if array.size] or arrays[:1], axis=axis)
-    except ValueError:
-        raise ModiagError("these arrays cannot be joined", "Check their dimensions.") from None
 
 
 def _complex_arithmetic(operator: str, a: Value, b: Value) -> Value:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.expression import FALSE, ONE, TRUE, ZERO, Expr
 from modiag.model.loop import Loop
-from modiag.model.traversal import substitute, symbols
+from modiag.model.traversal import substitute
 from modiag.parser import syntax as s
 from modiag.parser.scalarizer import values as v
-from modiag.parser.scalarizer.expressions import VIOLATION, Evaluator
+from modiag.parser.scalarizer.expressions import VIOLATION, WARNING, Evaluator
+from modiag.parser.scalarizer.ranges import Span
 from modiag.parser.scalarizer.values import Subscript, Value
 
 _RETURNED, _BROKEN = "\0returned", "\0broken"
@@ -165,6 +168,7 @@ class Executor:
         for test, action in branches:
             condition = test()
             if condition.op != "constant":
+                limits.charge(len(self.variables) // 2)
                 before = dict(self.variables)
                 self._attempt(action)
                 outcomes.append((condition, self.variables))
@@ -203,37 +207,28 @@ class Executor:
     def _for(self, item: s.For) -> None:
         (name, values), *inner = item.iterators
         body = [s.For(item.at, item.end, inner, item.body)] if inner else item.body
-        if isinstance(values, s.Range):
-            start, stop = self.evaluate.scalar(values.start), self.evaluate.scalar(values.stop)
-            step = self.evaluate.scalar(values.step) if values.step else ONE
-            if symbols(start, step, stop):
-                self._counted_loop(name, start, step, stop, body)
-                return
-        turns = self.evaluate.each([(name, values)])
-        for _ in turns:
-            self.context.count_step()
-            if self._halted() is TRUE:
-                break
-            self.run(body)
-        turns.close()
+        if isinstance(values, s.Range) and (span := self.evaluate.span(values)).varies_in_length:
+            self._counted_loop(name, values, span, body)
+            return
+        with closing(self.evaluate.each([(name, values)])) as turns:
+            for _ in turns:
+                if self._halted() is TRUE:
+                    break
+                self.run(body)
         self.variables[_BROKEN] = FALSE
 
-    def _counted_loop(self, name: str, start: Expr, step: Expr, stop: Expr, body: Sequence[s.Item]) -> None:
-        """A `for` whose bounds vary, as a `while`."""
-        hidden = self.variables.get(name)
-        self.variables[name] = start
-
-        def within() -> Expr:
-            return ex.less_equal(ZERO, (stop - v.scalar(self.variables[name])) * step)
+    def _counted_loop(self, name: str, values: s.Range, span: Span, body: Sequence[s.Item]) -> None:
+        """A `for` whose length varies, as a `while`. Turns are counted, so that rounding loses none."""
+        counter = "\0turns of " + name
 
         def turn() -> None:
-            self.run(body)
-            self.variables[name] = v.scalar(self.variables[name]) + step
+            done = v.scalar(self.variables[counter])
+            with self.evaluate.bound(name, span.element(done), values):
+                self.run(body)
+            self.variables[counter] = done + ONE
 
-        self._while(within, turn, body, name)
-        del self.variables[name]
-        if hidden is not None:
-            self.variables[name] = hidden
+        with self.evaluate.bound(counter, ZERO, values):
+            self._while(lambda: ex.less(v.scalar(self.variables[counter]), span.count), turn, body, counter)
 
     def _while(
         self, test: Callable[[], Expr], turn: Action, body: Sequence[s.Item], counter: str = ""
@@ -246,13 +241,21 @@ class Executor:
                 else ex.logical_and(ex.logical_not(halted), test())
             )
 
+        def turn_and_test() -> None:
+            """A `Loop` has only the value of its condition, so the asserts in it go with the turn."""
+            turn()
+            self._branch([(self._halted, lambda: None)], check)
+
+        def check() -> None:
+            test()
+
         while (condition := going()).op == "constant" and condition.data:
             self.context.count_step()
             turn()
         if condition.op != "constant":
-            changed = {target.path[0] for target in assigned_names(body)} | {counter}
+            changed = {target.path[0] for target in assigned_names(body)} | {counter, WARNING}
             keys = [key for key in self.variables if isinstance(key, Expr) or key in changed]
-            self._open_loop(going, turn, [*keys, VIOLATION, _RETURNED, _BROKEN])
+            self._open_loop(going, turn_and_test, [*keys, VIOLATION, _RETURNED, _BROKEN])
         self.variables[_BROKEN] = FALSE
 
     def _open_loop(self, going: Callable[[], Expr], turn: Action, keys: list[str | Expr]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -33,8 +34,9 @@ class Handle:
     settings: tuple[Expr, ...] = ()
 
 
-# Stands for the text of a value that varies. Such a text can be shown in a message, and no more.
-UNKNOWN_TEXT = "<varying value>"
+# Stands for the text of a value that varies, or the like. Such a text can be shown in a message, and no more.
+UNKNOWN_TEXT = "<not known>"
+_COPIES_PER_STEP = 50
 
 Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = Expr | Array | Record | Handle
@@ -76,6 +78,7 @@ def stack(items: Sequence[Value], outer: tuple[int, ...] | None = None) -> Array
     outer = (len(items),) if outer is None else outer
     inner = shape(items[0]) if items else ()
     check_size(outer + inner)
+    limits.charge(2 * len(items) + len(items) * math.prod(inner) // _COPIES_PER_STEP)
     array = np.empty((len(items), *inner), dtype=object)
     for position, item in enumerate(items):
         if shape(item) != inner:
@@ -142,6 +145,7 @@ def leaves(value: Value) -> list[Expr]:
     if isinstance(value, Handle):
         return list(value.settings)
     parts = value.fields.values() if isinstance(value, Record) else value.flat
+    limits.charge(len(parts))
     return [leaf for part in parts for leaf in leaves(part)]
 
 
@@ -154,6 +158,7 @@ def named_leaves(value: Value, name: str) -> list[tuple[str, Expr]]:
     if isinstance(value, Record):
         parts = [(f"{name}.{key}", part) for key, part in value.fields.items()]
     else:
+        limits.charge(limits.STEPS_TO_BUILD * value.size)
         parts = [(element_name(name, position), part) for position, part in np.ndenumerate(value)]
     return [pair for label, part in parts for pair in named_leaves(part, label)]
 
@@ -167,9 +172,11 @@ def signature(value: Value) -> Hashable:
     if isinstance(value, Expr):
         return value if ex.is_literal(value) else None
     if isinstance(value, Record):
+        limits.charge(len(value.fields))
         return value.function, tuple([(key, signature(part)) for key, part in value.fields.items()])
     if isinstance(value, Handle):
         return value.content, tuple(map(signature, value.settings))
+    limits.charge(value.size)
     return value.shape, tuple([signature(part) for part in value.flat])
 
 
@@ -180,6 +187,7 @@ def map_leaves(change: Callable[[Expr], Expr], value: Value) -> Value:
         return Record({key: map_leaves(change, part) for key, part in value.fields.items()}, value.function)
     if isinstance(value, Handle):
         return Handle(value.content, tuple(map(change, value.settings)))
+    limits.charge(limits.STEPS_TO_BUILD * value.size)
     return stack([map_leaves(change, part) for part in value.flat], value.shape)
 
 
@@ -207,6 +215,7 @@ def zip_leaves(combine: Callable[..., Expr], *values: Value) -> Value:
         if any(not isinstance(other, Handle) or other.content is not first.content for other in values):
             raise ModiagError("the choice of table must be known beforehand", "Use one table here.")
         return Handle(first.content, tuple(map(combine, *map(leaves, values))))
+    limits.charge(limits.STEPS_TO_BUILD * first.size * max(len(values) - 1, 1))
     columns = zip(*[as_array(value).flat for value in values], strict=True)
     return stack([zip_leaves(combine, *column) for column in columns], first.shape)
 
@@ -232,6 +241,7 @@ def product(a: Value, b: Value) -> Value:
         raise mismatch(a, b)
     outer = a.shape[:-1] + b.shape[1:]
     check_size(outer)
+    limits.charge(2 * limits.STEPS_TO_BUILD * math.prod(outer) * b.shape[0])
     rows, columns = np.atleast_2d(a), b.T if b.ndim == 2 else [b]
     sums = [
         ex.total([scalar(x) * scalar(y) for x, y in zip(row, column, strict=True)])
@@ -239,6 +249,42 @@ def product(a: Value, b: Value) -> Value:
         for column in columns
     ]
     return stack(sums, outer) if outer else sums[0]
+
+
+def matrix_power(matrix: Array, exponent: int) -> Value:
+    if matrix.shape[0] != matrix.shape[1] or exponent < 0:
+        cause = f"{describe(matrix)} cannot be raised to the power {exponent}"
+        raise ModiagError(cause, "The matrix must be square, and the power 0 or more.")
+    if exponent < 2:
+        return matrix if exponent else diagonal([ex.ONE] * len(matrix))
+    half = matrix_power(matrix, exponent // 2)
+    square = product(half, half)
+    return product(square, matrix) if exponent % 2 else square
+
+
+def diagonal(items: Sequence[Value]) -> Array:
+    limits.charge(len(items) ** 2 // _COPIES_PER_STEP)
+    matrix = np.array(fill(ex.ZERO, [len(items)] * 2))
+    for k, item in enumerate(items):
+        matrix[k, k] = item
+    return matrix
+
+
+def promote(value: Value, dimensions: int) -> Array:
+    array = as_array(value)
+    check_size([1] * min(dimensions, 100))
+    return array.reshape(array.shape + (1,) * (dimensions - array.ndim))
+
+
+def concatenate(arrays: Sequence[Array], axis: int) -> Array:
+    """Exports write any empty array as `{}`, so one that does not fit is left out."""
+    size = sum(array.size for array in arrays)
+    check_size([size])
+    limits.charge(size // _COPIES_PER_STEP)
+    for parts in (arrays, [array for array in arrays if array.size] or arrays[:1]) if axis >= 0 else ():
+        with suppress(ValueError):
+            return np.concatenate(parts, axis=axis)
+    raise ModiagError("these arrays cannot be joined", "Check their dimensions.")
 
 
 def member(value: Value, key: str) -> Value:
@@ -261,16 +307,26 @@ def subscript(value: Value, subscripts: Sequence[Subscript]) -> Value:
     if not subscripts:
         return value
     array, first, rest = _parts(value), subscripts[0], subscripts[1:]
+    if isinstance(first, Expr) and first.op == "constant":
+        return subscript(array[_offset(first, len(array))], rest)
+    if not len(array) and not isinstance(first, np.ndarray):
+        # A varying subscript of an empty array has no value, but may never be evaluated.
+        missing = ex.index(first, 0) if isinstance(first, Expr) else ex.ZERO
+        return fill(missing, _subscripted_shape(array.shape, subscripts))
     if isinstance(first, slice):
         return stack([subscript(part, rest) for part in array]) if rest else array
     if isinstance(first, np.ndarray):
+        if not first.size:
+            return fill(ex.ZERO, _subscripted_shape(array.shape, subscripts))
         return stack([subscript(array, [position, *rest]) for position in first])
-    if first.op == "constant":
-        return subscript(array[_offset(first, len(array))], rest)
-    if not len(array):
-        raise ModiagError("an empty array cannot take a subscript", "Check the dimensions.")
     offset = ex.index(first, len(array))
     return zip_leaves(lambda *items: ex.pick(offset, items), *[subscript(part, rest) for part in array])
+
+
+def _subscripted_shape(whole: tuple[int, ...], subscripts: Sequence[Subscript]) -> tuple[int, ...]:
+    pairs = zip(subscripts, whole, strict=False)
+    kept = [(size,) if isinstance(item, slice) else shape(item) for item, size in pairs]
+    return sum(kept, ()) + whole[len(subscripts) :]
 
 
 class SubscriptError(ModiagError):
@@ -292,6 +348,7 @@ def updated(value: Value, path: Sequence[str | Subscript], new: Value) -> Value:
     if isinstance(first, str) and isinstance(value, Record):
         return Record(value.fields | {first: updated(member(value, first), rest, new)})
     array = _parts(value).copy()
+    limits.charge(array.size // _COPIES_PER_STEP)
     if isinstance(first, Expr) and first.op == "constant":
         changed = {_offset(first, len(array)): updated(array[_offset(first, len(array))], rest, new)}
     elif isinstance(first, Expr):
@@ -316,4 +373,5 @@ def updated(value: Value, path: Sequence[str | Subscript], new: Value) -> Value:
 
 
 def count_to(size: int) -> Array:
+    limits.charge(limits.STEPS_TO_BUILD * size)
     return stack([ex.constant(k + 1) for k in range(size)])
