@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from modiag.model import expression as ex
 from modiag.model.callee import Callee
@@ -47,6 +48,10 @@ class Function(Callee):
     def iterates(self) -> bool:
         return _iterates(postorder(self.results))
 
+    @cached_property
+    def effort(self) -> Effort:
+        return effort(self.results)
+
     def _partial(self, position: int) -> Definition:
         if position not in self._partials:
             parameter = self.parameters[position]
@@ -67,6 +72,46 @@ class Function(Callee):
             for shift in (-step, ZERO, step)
         )
         return [_trusted_slope(*values, step) for values in zip(slopes, below, at, above, strict=True)]
+
+
+Rates = Callable[[Sequence[Expr], Sequence[Expr]], list[Expr] | None]
+
+
+class FunctionWithRates(Function):
+    """A function whose time derivative the model gives itself, by `annotation(derivative)`.
+
+    `declared` takes the arguments and their rates, and gives None where no annotation applies.
+    Partial derivatives still come from the body: the annotation may hold only along a trajectory.
+    """
+
+    def __init__(
+        self, name: str, parameters: Sequence[Expr], results: Sequence[Expr], declared: Rates
+    ) -> None:
+        super().__init__(name, parameters, results)
+        self._declared = declared
+
+    def rates(self, args: Sequence[Expr], changes: Sequence[Expr]) -> list[Expr]:
+        return self._declared(args, changes) or self.tangents(args, changes)
+
+
+class Effort(NamedTuple):
+    """Of one evaluation: its operations, with each loop turning once, and how deeply its calls nest."""
+
+    operations: int
+    depth: int
+
+
+def effort(roots: Sequence[Expr]) -> Effort:
+    nodes = postorder(roots)
+    inner = [
+        expr.data.effort
+        if isinstance(expr.data, Function)
+        else effort((expr.data.condition, *expr.data.steps))
+        for expr in nodes
+        if expr.op == "call" and isinstance(expr.data, Function | Loop)
+    ]
+    operations = len(nodes) + sum(part.operations for part in inner)
+    return Effort(operations, max((part.depth + 1 for part in inner), default=0))
 
 
 def _trusted_slope(slope: Expr, below: Expr, at: Expr, above: Expr, step: Expr) -> Expr:
@@ -120,7 +165,10 @@ class Definition:
             nodes = postorder(members)
             size = sum(1 for expr in nodes if expr.args)
             has_text = any(expr.op == "text" for expr in nodes)
-            if not has_text and (_iterates(nodes) or size > _INLINED_NODES + 10 * (len(members) - 1)):
+            # Inside a function, a time derivative could not be told from a partial one.
+            has_rates = any(expr.op == "call" and isinstance(expr.data, FunctionWithRates) for expr in nodes)
+            is_large = size > _INLINED_NODES + 10 * (len(members) - 1) and not has_rates
+            if not has_text and (_iterates(nodes) or is_large):
                 needed = dict.fromkeys(expr for expr in nodes if expr.op == "symbol")
                 used = list(
                     dict.fromkeys([*(parameter for parameter in parameters if parameter in needed), *needed])

@@ -14,6 +14,9 @@ from modiag.errors import ModiagError, Place, listing, suggest
 from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.reader import is_base
+from modiag.parser.record_groups import ungrouped
+from modiag.parser.scalarizer.library import Library
 
 MODEL_KINDS = ("class", "model", "block")
 
@@ -33,7 +36,13 @@ class FlatFile:
     structural: Mapping[str, Any] = field(default_factory=dict)
     made_from: tuple[Path, ...] = ()
     start_levels: Mapping[str, int] = field(default_factory=dict)  # see `Variable.start_level`
+    is_flattened: bool = False  # by modiag, so that it is in the classic form whatever its dialect
     budget: limits.Budget = field(default_factory=limits.Budget)  # with the work done so far
+
+    @property
+    def form(self) -> str:
+        """The dialect whose conventions `model` and `classes` follow."""
+        return "classic" if self.is_flattened else self.dialect
 
     @cached_property
     def _stems_read(self) -> set[str]:
@@ -41,7 +50,10 @@ class FlatFile:
         parts = [model.sections, self.classes if self.dialect == "dymola" else [], model.classes]
         declared = [(c.modification, c.dimensions, c.name.path) for c in model.components]
         found = s.walk([parts, declared], skip_calls=frozenset({"assert"}))
-        return {names.stem(part.path) for part in found if isinstance(part, s.Name)}
+        read = [part for part in found if isinstance(part, s.Name)]
+        if self.is_flattened:
+            read += [part for part in s.walk(self.classes) if isinstance(part, s.Name)]
+        return {names.stem(name.path) for name in read}
 
     def reads(self, name: str) -> bool:
         """Whether any equation or binding mentions the name. An export may have folded it away."""
@@ -106,6 +118,8 @@ def find_model(source: Source, classes: list[s.Class], class_name: str | None = 
     if model.extends:
         cause = f"{model.name} extends {model.extends[0].base}, so it is not flat"
         raise ModiagError(cause, "Export the model flat.", source.place(model.extends[0].at))
+    if is_base(source.text):
+        model = ungrouped(model, Library(classes, model), source)
     return FlatFile(source, _dialect(source, model, is_wrapped), model, classes)
 
 
@@ -115,7 +129,7 @@ def _is_external_object(definition: s.Class) -> bool:
 
 def _dialect(source: Source, model: s.Class, is_wrapped: bool) -> str:
     quoted = source.text.startswith(f"{model.kind} '", model.at)
-    if source.text.lstrip().startswith("//! ") or (is_wrapped and quoted):
+    if is_base(source.text) or (is_wrapped and quoted):
         return "base"
     if model.kind == "class":
         return "classic"

@@ -10,14 +10,15 @@ from modiag.parser import syntax as s
 from modiag.parser.dialects import MODEL_KINDS
 from modiag.parser.flattener.sections import connects
 from modiag.parser.libraries import Libraries
-from modiag.parser.scalarizer.library import PREDEFINED, Library
+from modiag.parser.reader import is_base
+from modiag.parser.scalarizer.library import is_record, standard_type
 
 _HIERARCHICAL = frozenset({"inner", "outer", "flow", "stream", "replaceable", "redeclare"})
 
 
 def is_export(source: Source, classes: Sequence[s.Class]) -> bool:
     """Only a tool writes these marks, or declares a name that has dots or literal subscripts in it."""
-    if source.text.lstrip().startswith("//! ") or "DAE having" in source.text[-2000:]:
+    if is_base(source.text) or "DAE having" in source.text[-2000:]:
         return True
     return any(
         "." in definition.name
@@ -32,30 +33,43 @@ def _is_dotted(name: s.Name) -> bool:
     return any(isinstance(piece, str) for piece in name.path[1:])
 
 
-def stands_alone(classes: Sequence[s.Class], class_name: str | None, libraries: Libraries) -> bool:
-    """Whether the model that a person wrote is flat as it is."""
+def lone_model(classes: Sequence[s.Class], class_name: str | None, libraries: Libraries) -> s.Class | None:
+    """The model, if it has neither components nor bases, and needs no other file."""
     every = [part for outer in classes for part in (outer, *outer.classes)]
     if any(part.kind == "package" or part.within or part.imports for part in every):
-        return False
-    models = [c for c in classes if c.kind in MODEL_KINDS]
-    if class_name:
-        models = [model for model in models if model.name == class_name]
+        return None
+    models = [c for c in classes if c.kind in MODEL_KINDS and class_name in (None, "", c.name)]
     if len(models) != 1:
-        return not (models or class_name)  # a file without a model gets the flat reader's advice
+        return None
     (model,) = models
     if model.extends or any(connects(section.items) for section in model.sections):
-        return False
-    library = Library(classes, model)
+        return None
+    kinds = {part.name: part.kind for part in every}
     for component in model.components:
         if component.condition or component.prefixes & _HIERARCHICAL:
-            return False
-        named = library.classes.get(component.type)
-        if named and named.kind != "type":
-            return False
-        kind = library.resolve(component).type
-        if kind not in PREDEFINED and ("." in kind or kind in library.classes):
-            return False
-    return not any(map(libraries.has, _outer_names(classes)))
+            return None
+        kind = kinds.get(component.type, "type")
+        if kind != "type" or ("." in component.type and not standard_type(component.type)):
+            return None
+    return None if any(map(libraries.has, _outer_names(classes))) else model
+
+
+def is_flat(model: s.Class, classes: Sequence[s.Class]) -> bool:
+    """Whether a lone model is in the form of an export, in which no name has to be looked up."""
+    if any(part.extends or part.classes for part in classes):
+        return False
+    declared = [component for part in classes for component in part.components]
+    own_names = [component.name.path[0] for component in model.components if len(component.name.path) > 1]
+    return (
+        model.kind == "class"
+        or len(set(own_names)) < len(own_names)  # an array, element by element
+        or any(component.type in ("enumeration", "function") for component in declared)
+        or any(part.kind == "function" and is_record(part) for part in classes)
+    )
+
+
+def holds_no_model(classes: Sequence[s.Class]) -> bool:
+    return not any(part.kind in (*MODEL_KINDS, "package") or part.within for part in classes)
 
 
 def _outer_names(classes: Sequence[s.Class]) -> set[str]:
@@ -74,7 +88,7 @@ def _outer_names(classes: Sequence[s.Class]) -> set[str]:
                 declared.add(str(part.name.path[0]))
             case s.Class():
                 declared.add(part.name)
-    return used - declared - PREDEFINED
+    return used - declared - s.PREDEFINED
 
 
 def chosen_class(libraries: Libraries, wanted: str | None, place: Place) -> str:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from modiag import bundled
-from modiag.errors import ModiagError, Place
+from modiag import bundled, limits
+from modiag.errors import ModiagError, ModiagWarning, Place
 from modiag.files import read_text
 from modiag.model.source import JoinedSource, Source
 from modiag.parser import syntax as s
+from modiag.parser import versions
 from modiag.parser.reader import parse
 
 PACKAGE_FILE = "package.mo"
@@ -31,6 +34,15 @@ class Stored:
     definition: s.Class
     base: int
     folder: Path | None = None  # where more of a package's classes are
+
+
+@dataclass(frozen=True)
+class _Use:
+    """An entry of `uses`. What a library uses may lie `beside` it, as ModelicaServices does."""
+
+    version: str
+    user: str
+    beside: Path
 
 
 def file_of(path: Path) -> Path:
@@ -78,6 +90,11 @@ class Libraries:
         self._named: list[tuple[Path, str]] = []
         self._parsed: dict[Path, list[Stored]] = {}
         self._top: dict[str, Stored] | None = None
+        self._listed: dict[Path, dict[str, Path]] = {}
+        self._in_use: list[Path] = []  # the libraries that have been taken from the folders
+        self._asked: set[Path] = set()
+        self._used: dict[str, _Use] = {}
+        self._warned: set[tuple[str, _Use]] = set()
         for position, path in enumerate((*sources, *libraries)):
             if path.is_dir() and not (path / PACKAGE_FILE).is_file():
                 self.folders.append(path)
@@ -126,22 +143,86 @@ class Libraries:
         return self._top
 
     def find(self, name: str) -> Stored | None:
+        self._uses()  # warns of a root that has another version
         if name in self.loaded():
             return self.loaded()[name]
-        file = self.locate(name)
+        file = self._take(name)
         return self.member(file, "", name) if file else None
+
+    def _take(self, name: str) -> Path | None:
+        file = self.locate(name)
+        if file and file not in self._in_use:
+            self._in_use.append(file)
+        return file
 
     def has(self, name: str) -> bool:
         return name in self.loaded() or self.locate(name) is not None
 
     def locate(self, name: str) -> Path | None:
-        """The file of a library in the folders. Its name may carry a version: the newest is taken."""
-        for folder in self.folders if _NAME.fullmatch(name) else ():
-            files = stored_in(folder) if folder.is_dir() else {}
-            versions = [key for key in files if key.startswith(name + " ")]
-            if name in files or versions:
-                return files[name if name in files else max(versions, key=_version)]
-        return None
+        """The file of a library in the folders: of the version that `uses` names, or else the newest."""
+        use = self._uses().get(name)
+        offered = list(self._offered(name, [*self.folders, *([use.beside] if use else [])]))
+        if use and use.version:
+            named = [file for version, file in offered if version == use.version]
+            named += [file for version, file in offered if versions.same(version, use.version)]
+            others = (file for _, file in offered if self._serves(file, name, use.version))
+            if fitting := next(itertools.chain(named, others), None):
+                return fitting
+            if offered:
+                self._warn_of_version(name, use, offered[0][0] or self._version(offered[0][1], name))
+        return offered[0][1] if offered else None
+
+    def _offered(self, name: str, folders: Sequence[Path]) -> Iterator[tuple[str, Path]]:
+        """The files of a library, each with the version in its name. In each folder the newest is first."""
+        for folder in folders if _NAME.fullmatch(name) else ():
+            if folder not in self._listed:
+                self._listed[folder] = stored_in(folder) if folder.is_dir() else {}
+            found = {
+                key.partition(" ")[2]: file
+                for key, file in self._listed[folder].items()
+                if key.partition(" ")[0] == name
+            }
+            for version in sorted(found, key=lambda text: (not text, versions.numbers(text)), reverse=True):
+                yield version, found[version]
+
+    def _readable(self, file: Path) -> list[s.Class]:
+        """None if our grammar cannot read them, which is no obstacle to OpenModelica."""
+        try:
+            return [stored.definition for stored in self.classes_in(file)]
+        except ModiagError:
+            return []
+
+    def _version(self, file: Path, name: str) -> str:
+        return next((versions.own(top) for top in self._readable(file) if top.name == name), "")
+
+    def _serves(self, file: Path, name: str, wanted: str) -> bool:
+        tops = [top for top in self._readable(file) if top.name == name]
+        return any(versions.same(versions.own(top), wanted) or versions.serves(top, wanted) for top in tops)
+
+    def _uses(self) -> dict[str, _Use]:
+        """What the libraries that are in use ask for. The first to name a library decides."""
+        for file in (*self.roots, *self._in_use):
+            if file in self._asked:
+                continue
+            self._asked.add(file)
+            beside = file.resolve().parents[file.name == PACKAGE_FILE]
+            for top in self._readable(file):
+                for name, version in versions.used(top).items():
+                    use = _Use(version, top.name, beside)
+                    self._used.setdefault(name, use)
+                    for other in (*self.roots, *self._in_use) if version else ():
+                        if not self._serves(other, name, version):
+                            self._warn_of_version(name, use, self._version(other, name))
+        return self._used
+
+    def _warn_of_version(self, name: str, use: _Use, taken: str) -> None:
+        if taken and (name, use) not in self._warned:
+            self._warned.add((name, use))
+            message = (
+                f"{use.user} uses version {use.version} of {name}, but version {taken} is taken. "
+                "Name the right one with --library, or correct the `uses` annotation."
+            )
+            warnings.warn(ModiagWarning(message), stacklevel=2)
 
     def named_classes(self) -> Iterator[tuple[str, Stored]]:
         """Every class in the sources that the user named, by its full name, down to the models."""
@@ -152,6 +233,8 @@ class Libraries:
 
     def _below(self, stored: Stored, package: str) -> Iterator[tuple[str, Stored]]:
         name = f"{package}.{stored.definition.name}".lstrip(".")
+        if name.count(".") > limits.NESTING:
+            raise limits.too_deep().locate(self._place(stored))
         yield name, stored
         if stored.definition.kind == "package":
             for inner in self.members(stored, name):
@@ -178,6 +261,7 @@ class Libraries:
         """A class and its bases, as far as they are named from one of the packages around them."""
         stored = self.written(name)
         if stored and depth < _DEEPEST_LINEAGE:
+            limits.charge(limits.STEPS_TO_DECLARE)
             yield stored.definition
             pieces = name.split(".")
             for clause in stored.definition.extends:
@@ -198,22 +282,20 @@ class Libraries:
         offered = {
             key.partition(" ")[0] for folder in self.folders if folder.is_dir() for key in stored_in(folder)
         }
-        offered -= defined
+
+        def missing() -> set[str]:
+            return (offered | self._uses().keys()) - defined
 
         def add(text: str) -> None:
-            for name in sorted(offered.intersection(_FIRST_PIECE.findall(text))):
-                offered.remove(name)
-                roots.extend(filter(None, [self.locate(name)]))
+            for name in sorted(missing().intersection(_FIRST_PIECE.findall(text))):
+                defined.add(name)
+                roots.extend(filter(None, [self._take(name)]))
 
         add(class_name)
         for root in roots:
-            for file in self.files_of(root) if offered else ():
+            for file in self.files_of(root) if missing() else ():
                 add(_PROSE.sub(" ", read_text(file)))
         return roots
 
     def _place(self, stored: Stored) -> Place:
         return self.source.place(stored.base + stored.definition.at)
-
-
-def _version(key: str) -> list[int]:
-    return [int(number[:9]) for number in re.findall(r"[0-9]+", key.partition(" ")[2])]

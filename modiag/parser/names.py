@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable
 
 from modiag.parser.syntax import Path
 
@@ -12,6 +12,7 @@ _SUBSCRIPTS = r"\[[0-9]+(?:,[0-9]+)*\]"
 _PIECE = re.compile(rf"{_IDENTIFIER}|{_SUBSCRIPTS}")
 _PART = rf"(?:{_IDENTIFIER})(?:{_SUBSCRIPTS})?"
 _LITERAL_NAME = re.compile(rf"{_PART}(?:\.{_PART})*")
+_FIRST_IDENTIFIER = re.compile(r"[A-Za-z_$][A-Za-z0-9_$]*|'[A-Za-z_$][A-Za-z0-9_$]*(?=['.\[])")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "a": "\a", "b": "\b", "f": "\f", "v": "\v"}
 
 
@@ -23,23 +24,33 @@ def unquote(token: str) -> str:
     return re.sub(r"\\([ntrabfv'\"?\\])", lambda match: _ESCAPES.get(match[1], match[1]), content)
 
 
-def split(token: str, parse_inner: Callable[[str], Path | None]) -> Path:
+def split(token: str, parse_inner: Callable[[str], Path | None], kept_quoted: Container[str] = ()) -> Path:
     """The path of a name.
 
     Base Modelica quotes whole references, even ones with variable subscripts such as
-    `'u[\\'k\\']'`. `parse_inner` reads those.
+    `'u[\\'k\\']'`. `parse_inner` reads those. The identifiers in `kept_quoted` keep their quotes.
     """
     path: Path = ()
     for piece in _PIECE.findall(token):
         if piece[0] == "[":
             path += (tuple(int(number[:18]) for number in piece[1:-1].split(",")),)
-        elif piece[0] != "'":
+        elif piece[0] != "'" or piece in kept_quoted:
             path += (piece,)
         elif _LITERAL_NAME.fullmatch(content := unquote(piece)):
-            path += split(content, parse_inner)
+            first, *rest = split(content, parse_inner, kept_quoted)
+            path += (f"'{first}'" if f"'{first}'" in kept_quoted else first, *rest)
         else:
             path += ("[" in content and parse_inner(content)) or (content,)
     return path
+
+
+def clashes(text: str, declared_at: Iterable[int]) -> frozenset[str]:
+    """The quoted identifiers that the text also declares without quotes: `'i'` is not `i`."""
+    if "'" not in text:
+        return frozenset()
+    spellings = {found[0] for at in declared_at if (found := _FIRST_IDENTIFIER.match(text, at))}
+    plain = {"time", *(spelling for spelling in spellings if spelling[0] != "'")}
+    return frozenset(f"'{name}'" for name in plain if f"'{name}" in spellings)
 
 
 def join(path: Path) -> str:

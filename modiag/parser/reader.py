@@ -15,9 +15,9 @@ from modiag import limits
 from modiag.errors import ModiagError
 from modiag.files import cache_folder
 from modiag.model.garbage import uncollected
-from modiag.model.source import Source
-from modiag.parser import syntax
-from modiag.parser.tree_builder import MisplacedError, TreeBuilder
+from modiag.model.source import DerivedSource, Source
+from modiag.parser import names, syntax
+from modiag.parser.tree_builder import TreeBuilder
 
 _CLOSING = re.compile(r"\bend\s+[^;\n]{1,2000};")
 _CLASS_START = re.compile(r"(?:\s|//.*)*(?:\w+\s+)?(?:class|model|block|package|function|record)\s")
@@ -42,10 +42,14 @@ def _parser() -> tuple[Lark, TreeBuilder]:
 
 
 def _parse_quoted_reference(content: str) -> syntax.Path | None:
+    declared_at = _parser()[1].declared_at
+    count = len(declared_at)
     try:
         found = parse_expression(Source("", content))
     except ModiagError:
         return None
+    finally:
+        del declared_at[count:]  # they are no offsets into the file
     return found.path if isinstance(found, syntax.Name) else None
 
 
@@ -65,13 +69,24 @@ def parse(source: Source) -> list[syntax.Class]:
             "translate, and use the .mof file that is named after the model.",
             source.place(0),
         )
-    limits.add_text(len(source.text))
+    if not isinstance(source, DerivedSource):
+        limits.add_text(len(source.text))
+    builder, text = _parser()[1], source.text[: _end_of_classes(source.text)]
     try:
-        parsed = _parse(source, source.text[: _end_of_classes(source.text)], "start")
+        builder.begin(is_base=is_base(text))
+        parsed = _parse(source, text, "start")
+        if clashes := names.clashes(text, builder.declared_at):
+            builder.begin(clashes, is_base=is_base(text))
+            parsed = _parse(source, text, "start")
     finally:
-        _parser()[1].paths.clear()
+        builder.begin()
     assert isinstance(parsed, tuple)
     return list(parsed[1])
+
+
+def is_base(text: str) -> bool:
+    """Whether the text has the header of Base Modelica."""
+    return text[:1000].lstrip().startswith("//! ")
 
 
 def _end_of_classes(text: str) -> int:
@@ -92,7 +107,7 @@ def _end_of_classes(text: str) -> int:
 def _parse(source: Source, text: str, start: str) -> object:
     try:
         return _parser()[0].parse(text, start=start)
-    except MisplacedError as error:
+    except syntax.MisplacedError as error:
         raise ModiagError(error.cause, error.remedy, source.place(error.at)) from None
     except UnexpectedInput as error:
         raise _syntax_error(source, error) from None

@@ -13,8 +13,10 @@ from modiag.errors import LimitError, ModiagError, Place
 from modiag.files import read_text
 from modiag.model.source import Source
 from modiag.parser import hierarchy
+from modiag.parser import syntax as s
 from modiag.parser.dialects import FlatFile, find_model
-from modiag.parser.flattener.flat_class import flatten
+from modiag.parser.flattener.flat_class import Flattened, flatten
+from modiag.parser.flattener.subset import UnsupportedError
 from modiag.parser.libraries import PACKAGE_FILE, Libraries
 from modiag.parser.reader import parse
 
@@ -49,9 +51,8 @@ def read_sources(
 
 def _read(sources: Sources, parameters: Mapping[str, Any], varying: Collection[str]) -> FlatFile:
     path, *more = map(_located, (sources.path, *sources.more_paths))
-    wanted = sources.class_name
+    wanted, parsed, lone = sources.class_name, None, None
     try:
-        parsed = None
         if not path.is_dir() and path.name != PACKAGE_FILE:
             source = Source(str(path), read_text(path))
             parsed = source, parse(source)
@@ -60,16 +61,26 @@ def _read(sources: Sources, parameters: Mapping[str, Any], varying: Collection[s
         libraries = _libraries(sources)
         if parsed:
             libraries.classes_in(path, parsed)
-            is_alone = not more and sources.flattener != "omc"
-            if is_alone and hierarchy.stands_alone(parsed[1], wanted, libraries):
-                return find_model(*parsed, wanted)
-        name = hierarchy.chosen_class(libraries, wanted, Place(str(path)))
+            if not more and sources.flattener != "omc":
+                lone = hierarchy.lone_model(parsed[1], wanted, libraries)
+                has_none = not wanted and hierarchy.holds_no_model(
+                    parsed[1]
+                )  # it gets the advice for exports
+                if has_none or (lone and hierarchy.is_flat(lone, parsed[1])):
+                    return find_model(*parsed, wanted)
+        name = lone.name if lone else hierarchy.chosen_class(libraries, wanted, Place(str(path)))
     except ModiagError as error:
         # omc has the last word on syntax.
         is_in_text = error.place and error.place.line
         if not (wanted and is_in_text and path.suffix in (".mo", "") and _omc_for(sources)):
             raise
         libraries, name = _libraries(sources), wanted
+    if lone and parsed:
+        try:
+            return _as_written(parsed[0], lone, flatten(libraries, name, parameters))
+        except UnsupportedError:
+            if not _omc_for(sources):
+                raise
     if omc := _omc_for(sources):
         from modiag.parser.openmodelica.export import export, is_folded
 
@@ -104,8 +115,27 @@ def _omc_for(sources: Sources) -> Path | None:
     return omc
 
 
+def _as_written(source: Source, written: s.Class, flat: Flattened) -> FlatFile:
+    """A lone model needs no flat text, so reports quote the user's own. A study may name its types."""
+    *definitions, model = flat.classes
+    taken = {definition.name for definition in definitions}
+    for definition in [d for d in definitions if d.literals and d.name.startswith(f"{model.name}.")]:
+        if (short := definition.name.removeprefix(f"{model.name}.")) not in taken:
+            definitions.append(replace(definition, name=short))
+    dialect = "classic" if written.kind == "class" else "plain"
+    file = FlatFile(source, dialect, model, definitions, flat.structural, is_flattened=True)
+    return replace(file, start_levels=flat.start_levels)
+
+
 def _built_in(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> FlatFile:
     flat = flatten(libraries, class_name, parameters)
-    file = find_model(flat.source, parse(flat.source))
+    text = flat.as_text()
+    file = find_model(text, parse(text))
     made_from = tuple(map(Path, libraries.source.files))
-    return replace(file, structural=flat.structural, made_from=made_from, start_levels=flat.start_levels)
+    return replace(
+        file,
+        structural=flat.structural,
+        made_from=made_from,
+        start_levels=flat.start_levels,
+        is_flattened=True,
+    )

@@ -8,10 +8,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from modiag.errors import ModiagError
+
 T = TypeVar("T")
+
+PREDEFINED = frozenset({"Real", "Integer", "Boolean", "String", "enumeration", "function", "Clock"})
 
 # A name in pieces: identifiers, and after any of them a tuple of subscripts.
 Path = tuple["str | tuple[int | Node, ...]", ...]
+
+
+class MisplacedError(ModiagError):
+    """Text that the grammar lets through and the language does not."""
+
+    def __init__(self, at: int, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.at = at
 
 
 @dataclass(slots=True)
@@ -91,6 +103,7 @@ class Call(Node):
 class PartialApplication(Node):
     function: str
     arguments: Arguments
+    is_global: bool = False
 
 
 @dataclass(slots=True)
@@ -178,6 +191,11 @@ class Modification:
     # How many levels above `value` the nearest `each` stands, if there is one.
     each_distance: int | None = None
     keyword: str = ""  # `redeclare`, `replaceable` or `break`, whose content is not kept
+    repeats: tuple[Modification, ...] = ()  # later entries of the same name, which an annotation may have
+
+    def each_entry(self, name: str) -> list[Modification]:
+        first = self.entries.get(name)
+        return [first, *first.repeats] if first else []
 
 
 @dataclass(slots=True)
@@ -227,7 +245,8 @@ class Section:
 class External:
     at: int
     name: str  # "" when it is the function's own
-    arguments: tuple[str, ...] | None = None  # "" for one that is no plain name; None without a call
+    arguments: tuple[Node, ...] | None = None  # None without a call
+    result: str = ""  # the name on the left of the call
 
 
 @dataclass(slots=True)
@@ -272,6 +291,20 @@ def _branches(kind: type) -> list[str] | None:
         return None
     plain = ("int", "str", "bool", "float | str", "frozenset[str]", "tuple[str, ...]")
     return [own.name for own in reversed(dataclasses.fields(kind)) if own.type not in plain]
+
+
+def alike(a: object, b: object) -> bool:
+    """Whether two pieces of syntax are the same but for their places."""
+    if a is b or type(a) is not type(b):
+        return a is b
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(alike, a, b))
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(alike(a[key], b[key]) for key in a)
+    if dataclasses.is_dataclass(a):
+        kept = [name for name in a.__dataclass_fields__ if name not in ("at", "end", "type_at", "scope")]
+        return all(alike(getattr(a, name), getattr(b, name)) for name in kept)
+    return a == b
 
 
 def rename(root: T, change: Callable[[Name], Node]) -> T:

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from lark import Token, Transformer
 
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.modifications import add_entries, united
+from modiag.parser.syntax import MisplacedError
 
 Children = list[Any]
-_NO_MODIFICATION = s.Modification()
-_REPEATABLE = ("derivative", "noDerivative", "zeroDerivative", "inverse", "choice")  # in annotations
 
 
-class MisplacedError(Exception):
-    """Text that the grammar lets through and the language does not."""
-
-    def __init__(self, at: int, cause: str, remedy: str) -> None:
-        super().__init__(cause)
-        self.at, self.cause, self.remedy = at, cause, remedy
+@dataclass(frozen=True)
+class _Constraint:
+    modifies: bool
 
 
 def _at(token: Token) -> int:
@@ -37,36 +36,32 @@ def _split_dimensions(name: s.Name) -> tuple[str, tuple[int | s.Node, ...]]:
     return (name.key, ()) if isinstance(last, str) else (names.join(name.path[:-1]), last)
 
 
-def _merge(into: s.Modification, other: s.Modification, at: int) -> None:
-    if into.value and other.value:
-        raise MisplacedError(at, "this is modified twice", "Keep one of the two values.")
-    if other.value:
-        into.value, into.each_distance = other.value, other.each_distance
-    into.keyword, into.at = into.keyword or other.keyword, into.at or other.at
-    into.each, into.final = into.each or other.each, into.final or other.final
-    for key, entry in other.entries.items():
-        _merge(into.entries.setdefault(key, s.Modification()), entry, at)
-
-
 def _mark_each(modification: s.Modification, distance: int = 0) -> None:
     if modification.each_distance is None:
         modification.each_distance = distance
-    for entry in modification.entries.values():
-        _mark_each(entry, distance + 1)
+    for name in modification.entries:
+        for entry in modification.each_entry(name):
+            _mark_each(entry, distance + 1)
 
 
 class TreeBuilder(Transformer[Token, Any]):
     def __init__(self, parse_inner: Callable[[str], s.Path | None]) -> None:
         super().__init__(visit_tokens=False)
         self._parse_inner = parse_inner
-        self.paths: dict[str, tuple[s.Path, str]] = {}
+        self.begin()
+
+    def begin(self, kept_quoted: frozenset[str] = frozenset(), *, is_base: bool = False) -> None:
+        """Forget the last text. Identifiers lose their quotes, apart from those in `kept_quoted`."""
+        self._paths: dict[str, tuple[s.Path, str]] = {}
+        self._kept_quoted, self._is_base = kept_quoted, is_base
+        self.declared_at: list[int] = []  # where a component, a class or an iterator gets its name
 
     def _path(self, token: Token) -> tuple[s.Path, str]:
         text = token.value
-        found = self.paths.get(text)
+        found = self._paths.get(text)
         if found is None:
-            path = names.split(text, self._parse_inner)
-            found = self.paths[text] = (path, names.join(path))
+            path = names.split(text, self._parse_inner, self._kept_quoted)
+            found = self._paths[text] = (path, names.join(path))
         return found
 
     def _key(self, token: Token) -> str:
@@ -87,10 +82,11 @@ class TreeBuilder(Transformer[Token, Any]):
         definition: s.Class = children[0]
         _, name, definition.description, parts, _, closing = children
         definition.name = self._key(name)
+        self.declared_at.append(_at(name))
         if self._key(closing) != definition.name:
             cause = f"{definition.name} ends with the name {self._key(closing)}"
             raise MisplacedError(_at(closing), cause, f"Write `end {name};`.")
-        for part in parts:
+        for before, part in itertools.pairwise([None, *parts]):
             match part:
                 case list():
                     definition.components += part
@@ -102,10 +98,14 @@ class TreeBuilder(Transformer[Token, Any]):
                     definition.imports.append(part)
                 case s.Section():
                     definition.sections.append(part)
+                case _Constraint(modifies=True) if isinstance(before, s.Class):
+                    before.prefixes |= {"constrainedby"}
                 case s.External():
                     definition.external = part
                 case s.Modification():
-                    definition.annotation.entries.update(part.entries)
+                    add_entries(definition.annotation, part.entries.items())
+        if experiment := definition.annotation.entries.get("experiment"):
+            united(s.Modification({"experiment": experiment}))
         return definition
 
     def extending_class(self, children: Children) -> s.Class:
@@ -118,7 +118,9 @@ class TreeBuilder(Transformer[Token, Any]):
 
     def short_class(self, children: Children) -> s.Class:
         definition: s.Class = children[0]
-        _, name, body, definition.description = children
+        _, name, body, definition.description, annotation = children
+        definition.annotation = annotation or definition.annotation
+        self.declared_at.append(_at(name))
         definition.name, definition.is_short = self._key(name), True
         if isinstance(body[0], s.Extends):
             definition.extends.append(body[0])
@@ -133,7 +135,7 @@ class TreeBuilder(Transformer[Token, Any]):
     def derived_type(self, children: Children) -> tuple[s.Extends, frozenset[str]]:
         *prefixes, base, modification = children
         name, dimensions = _split_dimensions(base)
-        extends = s.Extends(base.at, name, modification or _NO_MODIFICATION, dimensions, base.is_global)
+        extends = s.Extends(base.at, name, united(modification), dimensions, base.is_global)
         return extends, frozenset(map(str, prefixes))
 
     def enumeration(self, children: Children) -> tuple[tuple[str, ...], tuple[Any, ...]]:
@@ -156,8 +158,12 @@ class TreeBuilder(Transformer[Token, Any]):
     def external_section(self, children: Children) -> tuple[Any, ...]:
         return tuple(children)
 
-    def constraint(self, children: Children) -> None:
-        """It goes only with `replaceable`, which is what counts."""
+    def constraint(self, children: Children) -> _Constraint:
+        return _Constraint(modifies=bool(children[1] and children[1].entries))
+
+    def parameter_equation(self, children: Children) -> s.Section:
+        """Base Modelica's way to give a guess value means the same as an initial equation."""
+        return s.Section(False, True, children)
 
     def body_section(self, children: Children) -> tuple[Any, ...]:
         keyword, *parts = children
@@ -168,13 +174,15 @@ class TreeBuilder(Transformer[Token, Any]):
     def external(self, children: Children) -> s.External:
         return s.External(_at(children[0]), *(children[2] or ("",)))
 
-    def external_call(self, children: Children) -> tuple[str, tuple[str, ...]]:
-        given = next(child for child in children if isinstance(child, s.Arguments)).positional
-        return str(children[1].key), tuple(node.key if isinstance(node, s.Name) else "" for node in given)
+    def external_call(self, children: Children) -> tuple[str, tuple[s.Node, ...], str]:
+        result, function, arguments = children
+        if arguments.named or arguments.iterators:
+            raise MisplacedError(function.at, "an external call takes plain arguments", "List them in order.")
+        return function.key, tuple(arguments.positional), result.key if result else ""
 
     def extends_clause(self, children: Children) -> s.Extends:
         base = children[0]
-        return s.Extends(base.at, base.key, children[1] or _NO_MODIFICATION, (), base.is_global)
+        return s.Extends(base.at, base.key, united(children[1]), (), base.is_global)
 
     def import_clause(self, children: Children) -> s.Import:
         keyword, first, *rest, _ = children
@@ -200,13 +208,15 @@ class TreeBuilder(Transformer[Token, Any]):
             name, dimensions = "function", ()
         else:
             name, (literals, dimensions) = "enumeration", kind
+        # The repeated modifiers of a record in Base Modelica may be those of different variables.
+        is_group = self._is_base and name not in s.PREDEFINED
         return [
             s.Component(
                 own,
                 name,
                 dimensions,
                 prefixes,
-                given or _NO_MODIFICATION,
+                given if given and is_group else united(given),
                 text,
                 literals,
                 condition,
@@ -216,6 +226,7 @@ class TreeBuilder(Transformer[Token, Any]):
         ]
 
     def declaration(self, children: Children) -> Children:
+        self.declared_at.append(children[0].at)
         return children
 
     def modification(self, children: Children) -> s.Modification:
@@ -227,15 +238,11 @@ class TreeBuilder(Transformer[Token, Any]):
         return s.Modification({}, children[0])
 
     def class_modification(self, children: Children) -> s.Modification:
-        entries: dict[str, s.Modification] = {}
-        for key, entry, at in children:
-            if key in entries and key not in _REPEATABLE:
-                _merge(entries[key], entry, at)
-            else:
-                entries[key] = entry
-        return s.Modification(entries)
+        modification = s.Modification()
+        add_entries(modification, children)
+        return modification
 
-    def argument(self, children: Children) -> tuple[str, s.Modification, int]:
+    def argument(self, children: Children) -> tuple[str, s.Modification]:
         *prefixes, name, modification, _ = children
         modification = modification or s.Modification()
         modification.final, modification.at = "final" in prefixes, name.at
@@ -245,17 +252,17 @@ class TreeBuilder(Transformer[Token, Any]):
         if "each" in prefixes:
             modification.each = True
             _mark_each(modification)
-        return first, modification, name.at
+        return first, modification
 
-    def redeclaration(self, children: Children) -> tuple[str, s.Modification, int]:
+    def redeclaration(self, children: Children) -> tuple[str, s.Modification]:
         keyword = next(child for child in children if child not in ("each", "final"))
         element = children[-2]
         name = element.name if isinstance(element, s.Class) else element[0].path[0]
-        return name, s.Modification(at=_at(keyword), keyword=keyword.split()[0]), _at(keyword)
+        return name, s.Modification(at=_at(keyword), keyword=keyword.split()[0])
 
-    def deselection(self, children: Children) -> tuple[str, s.Modification, int]:
+    def deselection(self, children: Children) -> tuple[str, s.Modification]:
         at = _at(children[0])
-        return children[1].key, s.Modification(at=at, keyword="break"), at
+        return children[1].key, s.Modification(at=at, keyword="break")
 
     def comment(self, children: Children) -> str:
         return str(children[0])
@@ -291,10 +298,14 @@ class TreeBuilder(Transformer[Token, Any]):
     def jump(self, children: Children) -> s.Jump:
         return s.Jump(_at(children[0]), _at(children[-1]), children[0].value)
 
-    items = row = declaration
+    def items(self, children: Children) -> Children:
+        return children
+
+    row = items
 
     def iterators(self, children: Children) -> list[tuple[str, s.Node]]:
         """A range that is left out is a `Colon`."""
+        self.declared_at += map(_at, children[::2])
         return [(self._key(name), values or s.Colon(_at(name))) for name, values in _pairs(children)]
 
     def conditional(self, children: Children) -> s.Conditional:
@@ -350,6 +361,8 @@ class TreeBuilder(Transformer[Token, Any]):
         return inner
 
     def array(self, children: Children) -> s.Array:
+        if children[1].named:
+            raise MisplacedError(_at(children[0]), "the elements of an array have no names", "Remove them.")
         return s.Array(_at(children[0]), children[1])
 
     def matrix(self, children: Children) -> s.Matrix:
@@ -363,7 +376,15 @@ class TreeBuilder(Transformer[Token, Any]):
 
     def arguments(self, children: Children) -> s.Arguments:
         positional = [child for child in children if type(child) is not tuple]
-        return s.Arguments(positional, dict(child for child in children if type(child) is tuple))
+        named = {}
+        for child in children if len(positional) < len(children) else ():
+            if type(child) is tuple:
+                if child[0] in named:
+                    raise MisplacedError(child[1].at, f"{child[0]} is given twice", "Keep one of the two.")
+                named[child[0]] = child[1]
+            elif named:
+                raise MisplacedError(child.at, "this argument follows a named one", "Name it, or move it.")
+        return s.Arguments(positional, named)
 
     def comprehension(self, children: Children) -> s.Arguments:
         return s.Arguments([children[0]], {}, children[2])
@@ -372,7 +393,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return self._key(children[0]), children[1]
 
     def partial_application(self, children: Children) -> s.PartialApplication:
-        return s.PartialApplication(children[0].at, children[0].key, children[1])
+        return s.PartialApplication(children[0].at, children[0].key, children[1], children[0].is_global)
 
     def reference(self, children: Children) -> s.Name:
         if len(children) == 1:

@@ -56,7 +56,8 @@ def _supervise(folder: Path, counts: Any, end: float) -> float:
                 worker.kill()
         worker.join(0.2)
     if worker.exitcode:
-        _keep(folder, f"{fault}-{counts[_NEXT_SEED]}", counts[_NEXT_SEED], f"status {worker.exitcode}")
+        names = "-".join(sorted(path.name for path in (folder / "current").iterdir()))
+        _keep(folder, f"{fault}-{names}", counts[_NEXT_SEED], f"status {worker.exitcode}")
         counts[_FAILED] += 1
         counts[_NEXT_SEED] += 1
     return used

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.model.dae import TYPE_LEVEL
 from modiag.parser import syntax as s
@@ -89,7 +91,7 @@ class Bindings:
 
     def _field(self, node: s.Node, name: str) -> s.Node:
         if isinstance(node, s.Name):
-            return nodes.name_of((*node.path, name), node.at)
+            return nodes.name_of((*node.path, name), node.at, is_global=node.is_global)
         given = self._tree.definitions.field_given(node, name)
         return given or s.Access(node.at, node, (name,))
 
@@ -112,10 +114,11 @@ class Bindings:
         owner = target if isinstance(target, Instance) else target.owner
         if owner.use is Use.PACKAGE:
             if inlined := self._inline(target):
-                return inlined
+                limits.charge(_LONGEST_INLINED // 4)
+                return replace(inlined, at=at)
             self._declare(target)
         self._tree.structure.targets[target.path] = target
-        return nodes.name_of(target.path, at)
+        return nodes.name_of(target.path, at, is_global=True)
 
     def _declare(self, target: Component | Instance) -> None:
         if isinstance(target, Instance):

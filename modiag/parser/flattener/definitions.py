@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from modiag.errors import ModiagError, suggest
 from modiag.parser import syntax as s
-from modiag.parser.flattener import nodes, references, subset
+from modiag.parser.flattener import modifiers, nodes, references, subset
+from modiag.parser.flattener.expressions import Translator
 from modiag.parser.flattener.instances import Class, Component, Instance, Use
-from modiag.parser.flattener.modifiers import NONE
+from modiag.parser.flattener.modifiers import NONE, Modifier
 from modiag.parser.flattener.sections import Sections
 
 if TYPE_CHECKING:
@@ -41,6 +43,12 @@ class Definitions:
 
     def inputs(self, cls: Class) -> list[str]:
         return list(self._inputs[self.name(cls)])
+
+    def function(self, cls: Class, at: int) -> str:
+        """The flat name of a function that is passed to another, or named in an annotation."""
+        if cls.definition.kind != "function" or "partial" in cls.definition.prefixes:
+            raise ModiagError(f"{cls.name} is no complete function", "Check the name.", self._tree.place(at))
+        return self.name(cls)
 
     def call(self, cls: Class, arguments: s.Arguments, at: int) -> s.Node:
         place, definition = self._tree.place, cls.definition
@@ -94,16 +102,36 @@ class Definitions:
         flat.components = [self._member(component) for component in instance.components]
         for scope in instance.scopes:
             definition = scope.cls.definition
-            if definition.external:
-                own = definition.external.name or definition.name
-                flat.external = s.External(
-                    scope.base + definition.external.at, own, definition.external.arguments
-                )
+            if external := definition.external:
+                arguments = external.arguments and tuple(map(Translator(tree, scope), external.arguments))
+                name = external.name or definition.name
+                flat.external = s.External(scope.base + external.at, name, arguments, external.result)
             for section in definition.sections:
                 if is_record or not section.is_algorithm or section.is_initial or flat.sections:
                     allowed = "no equations" if is_record else "one algorithm and no equations"
                     raise ModiagError(f"a {flat.kind} can have {allowed}", "Check its sections.", cls.place)
                 flat.sections.append(Sections(tree, scope).translated(section))
+        if flat.sections and flat.external:
+            raise ModiagError(f"{cls.name} has an algorithm, and is external too", "Keep one.", cls.place)
+        flat.annotation = self._derivatives(instance)
+
+    def _derivatives(self, instance: Instance) -> s.Modification:
+        """The `derivative` annotations. Those of a base hold as long as the function adds nothing to it."""
+        for scope in instance.scopes:
+            definition, rules = scope.cls.definition, []
+            for rule in definition.annotation.each_entry("derivative"):
+                at = scope.base + rule.at
+                if not isinstance(rule.value, s.Name) or not rule.value.key:
+                    cause = "this `derivative` annotation names no function"
+                    raise ModiagError(cause, "Write `derivative = NAME`.", self._tree.place(at))
+                cls = scope.find_class(rule.value.key, rule.at, is_global=rule.value.is_global)
+                name = nodes.name_of(tuple(self.function(cls, at).split(".")), at)
+                rules.append(s.Modification(rule.entries, name, at=at))
+            if rules:
+                return s.Modification({"derivative": replace(rules[0], repeats=tuple(rules[1:]))})
+            if definition.components or definition.sections:
+                break
+        return s.Modification()
 
     def _member(self, component: Component) -> s.Component:
         tree = self._tree
@@ -112,16 +140,7 @@ class Definitions:
             construct = "conditional, `inner` or `outer` variables in functions and their records"
             raise subset.refusal(construct, component.place)
         modifier = declared.modifier
-        for read, at in tree.bindings.reads(modifier.binding) if modifier.binding else ():
-            is_hidden = read.path[0] in component.owner.elements
-            if read.owner.use is Use.MODEL and (is_hidden or "constant" not in tree.declared(read).prefixes):
-                construct = f"a function or a record whose default is the model's {read.key}"
-                raise subset.refusal(construct, tree.place(at))
-        modification = s.Modification(
-            value=tree.bindings.node(modifier.binding) if modifier.binding else None
-        )
-        if declared.has_parts and not modifier.binding:
-            modification.entries = self._field_values(component)
+        modification = self._modification(modifier, component)
         return s.Component(
             nodes.name_of((component.name,), component.at),
             self.name(declared.cls) if declared.cls else declared.predefined,
@@ -132,19 +151,28 @@ class Definitions:
             is_protected=component.is_protected,
         )
 
-    def _field_values(self, component: Component) -> dict[str, s.Modification]:
-        """What the modifiers of a record in a function say about its fields."""
-        tree, values = self._tree, {}
-        declared = tree.declared(component)
-        assert declared.cls is not None
-        for name, entry in declared.modifier.entries.items():
+    def _modification(self, modifier: Modifier, component: Component) -> s.Modification:
+        """The value of a function's variable or a record's field, or else those of its own fields."""
+        tree, declared = self._tree, self._tree.declared(component)
+        fields = {}
+        for name, entry in modifier.entries.items() if declared.has_parts and declared.cls else ():
+            assert declared.cls is not None
             field = declared.cls.opened().member(name, tree.place, entry.at)
-            is_nested = not isinstance(field, Component) or (entry.entries and tree.declared(field).has_parts)
-            if is_nested or (entry.binding and declared.dimensions):
-                construct = (
-                    "nested or array modifiers on a record in a function, or in a record that one takes"
-                )
+            if not isinstance(field, Component):
+                raise subset.refusal(f"a modifier on a class ({name})", tree.place(entry.at))
+            modifiers.merged(entry, tree.declared(field).modifier, name, field.scope)  # refuses a final one
+            given = self._modification(entry, field)
+            if given.value or given.entries:
+                fields[name] = given
+            whole, part = modifier.binding, entry.binding
+            if whole and name in fields and (part is None or part.scope.level <= whole.scope.level):
+                construct = f"modifying the field {name} of a record that has a value as a whole"
                 raise subset.refusal(construct, tree.place(entry.at))
-            if entry.binding:
-                values[name] = s.Modification(value=tree.bindings.node(entry.binding))
-        return values
+        if not modifier.binding:
+            return s.Modification(fields)
+        for read, at in tree.bindings.reads(modifier.binding):
+            if read.owner.use is Use.MODEL and not tree.declared(read).is_parameter:
+                construct = f"a function or a record whose default is the model's {read.key}"
+                raise subset.refusal(construct, tree.place(at))
+            tree.structure.in_functions.add(read)
+        return s.Modification(value=tree.bindings.node(modifier.binding))

@@ -9,20 +9,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.parser import syntax as s
-from modiag.parser.flattener import nodes, references, subset
+from modiag.parser.flattener import nodes, references, standard, subset
 from modiag.parser.flattener.instances import Component, Scope, Use
 from modiag.parser.flattener.references import AbsentError, UnrollError
-from modiag.parser.scalarizer import builtins
 
 if TYPE_CHECKING:
     from modiag.parser.flattener.tree import Tree
 
 T = TypeVar("T")
 Iterators = Sequence[tuple[str, s.Node]]
-_OPERATORS = frozenset({*builtins.BUILTINS, *builtins.HYBRID, "der", "assert", "reinit", "terminate"})
-_BUILT_IN = _OPERATORS - subset.OPERATORS.keys() - {"unbox"}
 _REDUCTIONS = ("sum", "product", "min", "max", "array")
 
 
@@ -44,6 +42,7 @@ class Translator:
         self.open_names: dict[str, Loop] = {}  # the flat names of what has no value yet
 
     def __call__(self, node: s.Node) -> s.Node:
+        limits.charge(limits.STEPS_TO_BUILD)
         translated: s.Node = _RULES[type(node)](self, node, self.scope.base + node.at)
         return translated
 
@@ -62,7 +61,8 @@ class Translator:
         """Whether flat syntax holds an iterator or a function's variable, and which binds more."""
         if not self.open_names:
             return None
-        found = {self.open_names.get(str(name.path[0])) for name in s.walk(part) if isinstance(name, s.Name)}
+        local = [name for name in s.walk(part) if isinstance(name, s.Name) and not name.is_global]
+        found = {self.open_names.get(str(name.path[0])) for name in local}
         return Loop.PINNED if Loop.PINNED in found else Loop.OPEN if Loop.OPEN in found else None
 
     def decided(self, node: s.Node) -> s.Node:
@@ -108,6 +108,7 @@ class Translator:
         if not isinstance(values, np.ndarray):
             place = self.scope.place(written.at)
             raise ModiagError(f"{name} must run over an array", "Write a range such as 1:n.", place)
+        limits.charge(2 * limits.STEPS_TO_BUILD * len(values))
         for value in values:
             with self._binding(name, nodes.literal(value, node.at)):
                 yield
@@ -163,33 +164,43 @@ class Translator:
         first = name.partition(".")[0]
         if not name or self.scope.find(first, node.at, is_global=node.is_global) is None:
             return self._built_in(node, at)
-        cls = references.callee(self, node)
+        function = references.callee(self, node)
         if written.iterators:
             arguments = s.Arguments([self._comprehension("", written, at)])
         else:
             arguments = self._arguments(written)
-        return self.tree.definitions.call(cls, arguments, at)
+        if isinstance(function, Component):
+            return s.Call(at, function.name, arguments)
+        return self.tree.definitions.call(function, arguments, at)
 
     def _built_in(self, node: s.Call, at: int) -> s.Node:
         name, written = node.function, node.arguments
         if name == "connect":
             cause = "`connect` can stand only in an equation section, and not in a `when`"
             raise ModiagError(cause, "Move it.", self.tree.place(at))
-        if name not in _BUILT_IN:
-            raise self.scope.unknown(name.partition(".")[0] or "this function", node.at, sorted(_BUILT_IN))
+        if name not in standard.BUILT_IN and not self._stands_in(name):
+            known = sorted(standard.BUILT_IN)
+            raise self.scope.unknown(name.partition(".")[0] or "this function", node.at, known)
         if written.iterators:
             if name in _REDUCTIONS:
                 return self._comprehension(name, written, at)
             return s.Call(at, name, s.Arguments([self._comprehension("", written, at)]))
-        if name == "getInstanceName":
+        if name == "getInstanceName" and not (written.positional or written.named):
             return s.Literal(at, self.scope.instance.prefix if self.scope.instance else self.scope.cls.name)
-        if name not in ("size", "ndims") or not written.positional:
+        if name not in ("size", "ndims") or not written.positional or written.named:
             return s.Call(at, name, self._arguments(written))
         count = len(self.reads)
         subject, *rest = written.positional
         flat = references.stand_in(self, subject) or self(subject)
         del self.reads[count:]  # a size does not vary
         return s.Call(at, name, s.Arguments([flat, *map(self, rest)]))
+
+    def _stands_in(self, name: str) -> bool:
+        """Whether to keep a call of the missing standard library. A function has a structure without it."""
+        is_local = self.scope.instance is not None and self.scope.instance.use is Use.LOCAL
+        return name.startswith("Modelica.") and (
+            is_local or standard.is_function(name, self.tree.structure.library)
+        )
 
     def _arguments(self, written: s.Arguments) -> s.Arguments:
         named = {name: self(node) for name, node in written.named.items()}
@@ -223,7 +234,16 @@ class Translator:
         return s.Access(at, self.tree.definitions.first_output(self(node.base)), self.path(node.path))
 
     def _partial_application(self, node: s.PartialApplication, at: int) -> s.Node:
-        raise subset.refusal("functions as arguments", self.tree.place(at))
+        if not node.function or self.scope.find(node.function.partition(".")[0], node.at) is None:
+            raise self.scope.unknown(node.function.partition(".")[0] or "this function", node.at, ())
+        if node.arguments.positional or node.arguments.iterators:
+            cause = f"the arguments that are bound to {node.function} have no names"
+            raise ModiagError(cause, "Write `name = value` for each.", self.tree.place(at))
+        function = references.callee(self, node)
+        name = (
+            function.name if isinstance(function, Component) else self.tree.definitions.function(function, at)
+        )
+        return s.PartialApplication(at, name, self._arguments(node.arguments))
 
     def note_local(self, component: Component) -> None:
         if component.owner.use is Use.LOCAL:

@@ -22,15 +22,19 @@ _VARIABILITY = ("constant", "parameter", "discrete")
 
 @dataclass(frozen=True)
 class Flattened:
-    """`structural` and `start_levels` are as for `FlatFile`."""
+    """The definitions, then the model, with offsets into `original`. The rest is as for `FlatFile`."""
 
-    source: Source
+    classes: list[s.Class]
+    original: Source
     structural: dict[str, Any]
     start_levels: dict[str, int]
 
+    def as_text(self) -> Source:
+        """Flat text whose places are in the original files."""
+        return printed(self.classes, self.original)
+
 
 def flatten(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> Flattened:
-    """Flat text whose places are in the original files."""
     return _Assembly(Tree(_find(Top(libraries), class_name), parameters)).run()
 
 
@@ -76,7 +80,7 @@ class _Assembly:
         model.sections = self._joined_sections(equations)
         model.annotation = experiment_of([scope.cls.definition for scope in tree.root.scopes])
         definitions = sorted(tree.definitions.classes.values(), key=lambda definition: definition.name)
-        return Flattened(printed([*definitions, model], tree.source), structural, self._start_levels)
+        return Flattened([*definitions, model], tree.source, structural, self._start_levels)
 
     def _visit(self, instance: Instance, direction: frozenset[str], *, is_exposed: bool) -> None:
         """`is_exposed`: its inputs and outputs are the model's."""

@@ -12,14 +12,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from modiag import limits
 from modiag.errors import ModiagError, Place, suggest
 from modiag.parser import names
 from modiag.parser import syntax as s
-from modiag.parser.flattener import modifiers, subset
+from modiag.parser.flattener import modifiers, standard, subset
 from modiag.parser.flattener.modifiers import NONE, Modifier
 from modiag.parser.libraries import Libraries, Stored, stored_in
 
-PREDEFINED_TYPES = ("Real", "Integer", "Boolean", "String", "StateSelect", "AssertionLevel")
+PREDEFINED_TYPES = ("Real", "Integer", "Boolean", "String", "StateSelect", "AssertionLevel", "Clock")
 
 
 class Use(enum.Enum):
@@ -38,7 +39,8 @@ class Top:
     def find(self, name: str) -> Class | None:
         if name not in self._classes:
             stored = self.libraries.find(name)
-            self._classes[name] = Class(name, name, stored, None, self) if stored else None
+            flat_name = f"{name}$" if name in standard.BUILT_IN else name
+            self._classes[name] = Class(name, flat_name, stored, None, self) if stored else None
         return self._classes[name]
 
 
@@ -62,7 +64,10 @@ class Class:
     @cached_property
     def definition(self) -> s.Class:
         definition = self.stored.definition
-        construct = subset.refused_prefix({*definition.prefixes, definition.kind})
+        prefixes = {*definition.prefixes, definition.kind}
+        if definition.kind in ("function", "type"):  # nothing can replace it, since `redeclare` is refused
+            prefixes.discard("replaceable")
+        construct = subset.refused_prefix(prefixes)
         if definition.prefixes & {"inner", "outer"}:
             construct = "`inner` and `outer` classes"
         if construct:
@@ -149,13 +154,22 @@ class Scope:
             definition = scope.cls.definition
             if not definition.is_short:  # which has no scope of its own
                 found = scope.names.get(name) or scope._imported(name)
-                if is_enclosing and isinstance(found, Component) and found.owner.use is not Use.PACKAGE:
+                if is_enclosing and isinstance(found, Component) and not self._may_read(found):
                     require_constant(found, self.place(at))
                 if found or "encapsulated" in definition.prefixes:
                     return found
                 is_enclosing = True
             scope = scope.cls.parent
         return self.top.find(name)
+
+    def _may_read(self, outer: Component) -> bool:
+        """A function may read its model's parameters. A package's elements are checked when used."""
+        is_parameter = outer.owner.use is Use.MODEL and "parameter" in outer.declaration.prefixes
+        return outer.owner.use is Use.PACKAGE or (is_parameter and self.cls.definition.kind == "function")
+
+    def lacks(self, name: str, at: int) -> bool:
+        """Whether a name is in the standard library, and that is not there."""
+        return name.startswith("Modelica.") and self.find("Modelica", at) is None
 
     def _imported(self, name: str) -> Class | Component | None:
         imports = self.cls.definition.imports
@@ -248,6 +262,8 @@ class Instance:
             raise ModiagError(f"{cls.name} extends itself", "Break the circle.", cls.place)
         if definition.sections and any(other.cls.definition is definition for other in self.scopes):
             raise subset.refusal(f"inheriting the equations of {cls.name} twice", self.cls.place)
+        size = len(self.scopes) // 4 + 10 * (len(definition.components) + len(definition.classes))
+        limits.charge(2 * limits.STEPS_TO_DECLARE + size)
         self.scopes.append(scope)
         parts: list[tuple[int, Class | Component]] = list(self._own(scope, modifier, is_protected))
         for at, element in parts:
@@ -288,15 +304,17 @@ class Instance:
 
     def _unite(self, scope: Scope, parts: list[tuple[int, Class | Component]]) -> None:
         """Put own and inherited elements in order. One that comes twice must be the same both times."""
+        limits.charge(limits.STEPS_TO_BUILD * len(parts))
         scope.names.clear()
         for at, element in parts:
             name = _own_name(element)
             first = scope.names.setdefault(name, element)
             if first is not element:
                 _refuse_replacement(first, element)
-                if not _alike(_content(first), _content(element)):
+                if not s.alike(_content(first), _content(element)):
                     cause = f"{scope.cls.name} gets {name} twice, and the two differ"
                     raise ModiagError(cause, "Rename one, or use a modifier to change it.", scope.place(at))
+                limits.charge(limits.STEPS_TO_DECLARE + len(self.scopes))
                 for other in self.scopes:
                     if other.names.get(name) is element:
                         other.names[name] = first
@@ -318,27 +336,19 @@ def _content(element: Class | Component) -> object:
         return element.stored.definition
     declaration = element.declaration
     kind: object = declaration.type
-    if kind not in PREDEFINED_TYPES:
+    if kind not in PREDEFINED_TYPES and not element.scope.lacks(declaration.type, declaration.type_at):
         kind = element.scope.find_class(declaration.type, declaration.type_at).stored.definition
     return kind, dataclasses.replace(declaration, type="", description=""), element.modifier
 
 
-def _alike(a: object, b: object) -> bool:
-    """Whether two pieces of syntax are the same but for their places."""
-    if a is b or type(a) is not type(b):
-        return a is b
-    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(map(_alike, a, b))
-    if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_alike(a[key], b[key]) for key in a)
-    if dataclasses.is_dataclass(a):
-        kept = [name for name in a.__dataclass_fields__ if name not in ("at", "end", "type_at", "scope")]
-        return all(_alike(getattr(a, name), getattr(b, name)) for name in kept)
-    return a == b
-
-
 def _base(clause: s.Extends, scope: Scope) -> Class | None:
     if clause.base in PREDEFINED_TYPES:
+        return None
+    if (
+        standard.is_icon(clause.base)
+        and not clause.modification.entries
+        and scope.lacks(clause.base, clause.at)
+    ):
         return None
     return scope.find_class(clause.base, clause.at, is_global=clause.is_global)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.parser import syntax as s
 from modiag.parser.flattener import subset
@@ -68,6 +69,7 @@ def merged(outer: Modifier, inner: Modifier, name: str, scope: Scope) -> Modifie
     if inner.final and (outer.entries or outer.binding):
         place = scope.top.libraries.source.place(outer.at)
         raise ModiagError(f"{name} is final, and cannot be modified", "Remove the modifier.", place)
+    limits.charge(limits.STEPS_TO_BUILD + len(inner.entries) // 10)
     entries = dict(inner.entries)
     for key, entry in outer.entries.items():
         entries[key] = merged(entry, entries.get(key, NONE), f"{name}.{key}", scope)
@@ -76,6 +78,7 @@ def merged(outer: Modifier, inner: Modifier, name: str, scope: Scope) -> Modifie
 
 def split(modifier: Modifier, element: Element, depth: int = 0) -> Modifier:
     """What the modifier of an array of components gives to one of them."""
+    limits.charge(limits.STEPS_TO_BUILD)
     binding = modifier.binding
     if binding and (binding.each_distance is None or binding.each_distance >= depth):
         binding = binding.picking(element)

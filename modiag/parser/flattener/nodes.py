@@ -13,13 +13,14 @@ from modiag.parser import syntax as s
 from modiag.parser.scalarizer.values import Value
 
 
-def name_of(path: s.Path, at: int) -> s.Name:
-    return s.Name(at, path, names.join(path))
+def name_of(path: s.Path, at: int, *, is_global: bool = False) -> s.Name:
+    """`is_global`: it is the flat model's, whatever a function or a loop around it declares."""
+    return s.Name(at, path, names.join(path), is_global)
 
 
 def subscripted(node: s.Node, subscripts: tuple[int | s.Node, ...]) -> s.Node:
     if isinstance(node, s.Name) and isinstance(node.path[-1], str):
-        return name_of((*node.path, subscripts), node.at)
+        return name_of((*node.path, subscripts), node.at, is_global=node.is_global)
     return s.Access(node.at, node, (subscripts,))
 
 

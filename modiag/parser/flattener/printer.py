@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from modiag import limits
 from modiag.model.source import DerivedSource, Source
 from modiag.parser import syntax as s
 
@@ -52,6 +53,8 @@ def _quoted(text: str, mark: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _identifier(name: str) -> str:
+    if name[:1] == name[-1:] == "'" and _PLAIN.fullmatch(name[1:-1]):  # it has a namesake without quotes
+        return name
     return name if _PLAIN.fullmatch(name) and name not in _KEYWORDS else _quoted(name, "'")
 
 
@@ -81,8 +84,10 @@ class _Printer:
         self.marks: list[int] = []
         self.origins: list[int] = []
         self._length = 0
+        self._local_names: set[object] = set()
 
     def write(self, text: str) -> None:
+        limits.charge(4 + len(text) // 20)  # the text is parsed again
         self.pieces.append(text)
         self._length += len(text)
 
@@ -101,6 +106,8 @@ class _Printer:
     def definition(self, definition: s.Class) -> None:
         self.mark(definition.at)
         name = _dotted(definition.name)
+        is_local = definition.kind in ("function", "record")
+        self._local_names = {part.name.path[0] for part in definition.components if is_local}
         if definition.literals:
             self.write(f"type {name} = enumeration({', '.join(map(_identifier, definition.literals))});\n")
             return
@@ -114,13 +121,18 @@ class _Printer:
                 "initial " * section.is_initial + ("algorithm\n" if section.is_algorithm else "equation\n")
             )
             self._items(section.items, "  ")
-        if definition.external:
-            self.mark(definition.external.at)
-            given = definition.external.arguments
-            if given is None:
-                given = tuple(str(c.name.path[0]) for c in definition.components if "input" in c.prefixes)
-            arguments = ", ".join(_dotted(name) if name else "0" for name in given)
-            self.write(f'external "C" {_identifier(definition.external.name)}({arguments});\n')
+        if external := definition.external:
+            self.mark(external.at)
+            self.write('external "C"')
+            if external.arguments is not None or external.name not in (
+                "",
+                definition.name.rpartition(".")[2],
+            ):
+                call = external if external.arguments is not None else _default_call(definition, external)
+                self.write(f" {_dotted(call.result)} = " if call.result else " ")
+                self.write(f"{_identifier(call.name)}(")
+                self._arguments(s.Arguments(list(call.arguments or ())), ")")
+            self.write(";\n")
         self.annotation(definition.annotation)
         self.write(f"end {name};\n")
 
@@ -155,7 +167,7 @@ class _Printer:
 
         if modification.entries:
             self.write("(")
-            self.listed(modification.entries.items(), entry)
+            self.listed([(k, x) for k in modification.entries for x in modification.each_entry(k)], entry)
             self.write(")")
         if modification.value:
             self.write(" = ")
@@ -239,12 +251,16 @@ class _Printer:
                 self.write(_literal_text(node))
             case s.Name():
                 self.mark(node.at)
-                self._path(node.path)
+                self._path(node.path, "." if node.is_global and node.path[0] in self._local_names else "")
             case s.Chain():
                 self._chain(node)
             case s.Call():
                 self.mark(node.at)
                 self.write(_dotted(node.function) + "(")
+                self._arguments(node.arguments, ")")
+            case s.PartialApplication():
+                self.mark(node.at)
+                self.write(f"function {_dotted(node.function)}(")
                 self._arguments(node.arguments, ")")
             case s.Unary():
                 self.write("not " if node.operator == "not" else node.operator.lstrip("."))
@@ -298,6 +314,17 @@ class _Printer:
             self.write(f" {operator} ")
             self.node(operand, level + 1)
             self.write(")" * close)
+
+
+def _default_call(function: s.Class, external: s.External) -> s.External:
+    """What an external function without a call means, for one that has inherited another's name."""
+    names = {
+        word: [s.Name(external.at, c.name.path[:1], "") for c in function.components if word in c.prefixes]
+        for word in ("input", "output")
+    }
+    if len(names["output"]) == 1:
+        return s.External(external.at, external.name, (*names["input"],), str(names["output"][0].path[0]))
+    return s.External(external.at, external.name, (*names["input"], *names["output"]))
 
 
 def _literal_text(literal: s.Literal) -> str:

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from modiag import limits
 from modiag.errors import ModiagError, suggest
 from modiag.parser import syntax as s
-from modiag.parser.flattener import nodes, subset, types
+from modiag.parser.flattener import nodes, standard, subset, types
 from modiag.parser.flattener.instances import Class, Component, Instance, Use, require_constant
 
 if TYPE_CHECKING:
@@ -85,6 +86,7 @@ def follow(flat: Translator, element: Class | Component, rest: s.Path, at: int) 
     elements, shape = tree.elements(component), tree.structure.shape(component)
 
     def inside(index: tuple[int, ...]) -> Found:
+        limits.charge(2 * limits.STEPS_TO_BUILD)
         if index not in elements:
             cause = f"{component.key} has the size {list(shape)}, and no element {list(index)}"
             raise AbsentError(cause, "Check the subscript.", place(at))
@@ -134,9 +136,11 @@ def value(flat: Translator, name: s.Name) -> s.Node:
     if found is None:
         if name.path[0] == "Boolean":
             raise subset.refusal("Boolean as a dimension or a range", flat.tree.place(at))
-        if name.path[0] not in _PREDEFINED:
+        if name.path[0] not in _PREDEFINED and not standard.is_value(name.key):
             raise flat.scope.unknown(str(name.path[0]), name.at, [*_PREDEFINED, *flat.iterators])
-        return nodes.name_of(name.path, at)
+        if name.path[0] == "time" and rest:
+            raise ModiagError("time is a scalar, and has no parts", "Check the name.", flat.tree.place(at))
+        return nodes.name_of(name.path, at, is_global=True)
     if isinstance(found, Class):
         return _class_as_value(flat, found, rest, at)
     if found.owner.use is Use.LOCAL:
@@ -149,14 +153,14 @@ def value(flat: Translator, name: s.Name) -> s.Node:
 def _class_as_value(flat: Translator, cls: Class, rest: s.Path, at: int) -> s.Node:
     place, enumeration = flat.tree.place, enumeration_of(cls)
     if enumeration is None:
-        if cls.definition.kind == "function":
-            raise subset.refusal("functions as arguments", place(at))
+        if cls.definition.kind == "function" and not rest:
+            return s.PartialApplication(at, flat.tree.definitions.function(cls, at), s.Arguments())
         raise ModiagError(f"{cls.name} is a class, and has no value", "Name a variable.", place(at))
     literals = enumeration.definition.literals
     if rest and (len(rest) > 1 or rest[0] not in literals):
         remedy = suggest(str(rest[0]), literals, f"It has {', '.join(literals)}.")
         raise ModiagError(f"{cls.name} has no literal {rest[0]}", remedy, place(at))
-    return nodes.name_of((*flat.tree.definitions.name(enumeration).split("."), *rest), at)
+    return nodes.name_of((*flat.tree.definitions.name(enumeration).split("."), *rest), at, is_global=True)
 
 
 def _check_fields(flat: Translator, component: Component, rest: s.Path, at: int) -> None:
@@ -181,6 +185,8 @@ def _as_node(flat: Translator, found: Found, at: int) -> s.Node:
         return _class_as_value(flat, found, (), at)
     if isinstance(found, Leaf):
         flat.reads.append((found.component, at))
+        if flat.scope.instance and flat.scope.instance.use is Use.LOCAL:
+            tree.structure.in_functions.add(found.component)
         whole = tree.bindings.reference(found.component, at)
         return nodes.subscripted(whole, found.subscripts) if found.subscripts else whole
     assert found.component is not None
@@ -208,10 +214,16 @@ def stand_in(flat: Translator, subject: s.Node) -> s.Node | None:
     return nodes.array_of([], flat.scope.base + subject.at, shape) if shape else None
 
 
-def callee(flat: Translator, call: s.Call) -> Class:
+def callee(flat: Translator, call: s.Call | s.PartialApplication) -> Class | Component:
+    """A function, a record, or the input of a function that is itself one."""
     name = s.Name(call.at, tuple(call.function.split(".")), call.function, call.is_global)
     first, rest = start(flat, name)
-    assert first is not None
+    if first is None:
+        raise flat.scope.unknown(str(name.path[0]), call.at, ())
+    if isinstance(first, Component) and first.owner.use is Use.LOCAL:
+        if not rest and flat.tree.declared(first).kind == "function":
+            return first
+        raise ModiagError(f"{call.function} is no function", "Check the name.", flat.scope.place(call.at))
     found = first if isinstance(first, Class) and not rest else follow(flat, first, rest, call.at)
     if not isinstance(found, Class):
         raise ModiagError(f"{call.function} is no function", "Check the name.", flat.scope.place(call.at))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.parser import syntax as s
 from modiag.parser.flattener import subset
@@ -48,12 +49,14 @@ class Sections:
 
     def _item(self, item: s.Item) -> list[s.Item]:
         flat, at = self._flat, self._base + item.at
+        end = self._base + item.end
+        limits.charge(limits.STEPS_TO_BUILD)
         match item:
             case s.Relation():
                 lhs = flat(item.lhs)
                 if item.operator == ":=":
                     self._check_target(lhs)
-                return [s.Relation(at, at, lhs, item.operator, flat(item.rhs))]
+                return [s.Relation(at, end, lhs, item.operator, flat(item.rhs))]
             case s.CallItem() if item.call.function == "connect" and self._connections and self._may_connect:
                 self._connections.connect(flat, item.call)
                 return []

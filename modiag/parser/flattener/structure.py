@@ -19,7 +19,7 @@ from modiag.parser.scalarizer.calls import Calls
 from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.declarations import element_names, spread
 from modiag.parser.scalarizer.expressions import Evaluator
-from modiag.parser.scalarizer.library import Library
+from modiag.parser.scalarizer.library import Library, standard_literals
 from modiag.parser.scalarizer.overrides import overridden
 from modiag.parser.scalarizer.values import Value
 
@@ -31,6 +31,7 @@ class Structure:
     """Runs the scalariser's evaluator on flat expressions, whose names it finds in the tree.
 
     `fixed` are the parameters whose values have shaped the flat model.
+    `in_functions` are those that functions read. Calls are remembered, so a later one would not tell.
     `sized` are the arrays whose size has been taken from a value.
     """
 
@@ -41,6 +42,7 @@ class Structure:
         self._context.globals, self._context.caller = self, Calls(self._context)
         self.targets: dict[s.Path, Component | Instance] = {}
         self.fixed: set[Component] = set()
+        self.in_functions: set[Component] = set()
         self.sized: dict[Component, tuple[int, ...]] = {}
         self._values: dict[Component, tuple[Value, set[Component]]] = {}
         self._shapes: dict[Component, tuple[int, ...]] = {}
@@ -138,8 +140,10 @@ class Structure:
     def _plain(self, component: Component) -> s.Component:
         """A declaration that has only the variable's type."""
         declared = self._tree.declared(component)
-        literals = declared.cls.definition.literals if declared.cls else ()
-        kind = declared.predefined or "enumeration"
+        literals = (
+            declared.cls.definition.literals if declared.cls else standard_literals(declared.predefined)
+        )
+        kind = "enumeration" if literals else declared.predefined
         return s.Component(component.declaration.name, kind, (), frozenset(), s.Modification(), "", literals)
 
     def _given(self, component: Component, evaluator: Evaluator) -> Value | None:
@@ -162,6 +166,8 @@ class Structure:
                     raise error.locate(component.place) from None
         value, read = self._values[component]
         self._read |= read
+        if component in self.in_functions:
+            self.fixed |= read
         return value
 
     def _leaf(self, component: Component, evaluator: Evaluator) -> Value:
@@ -227,6 +233,9 @@ class Structure:
 
     def known_names(self) -> list[str]:
         return []
+
+    def guess(self, symbol: Expr) -> Expr:
+        return self._context.fresh_symbol("guess")
 
     def differentiate(self, expr: Expr) -> Expr:
         return self._context.fresh_symbol("der")

@@ -9,17 +9,16 @@ from modiag.errors import ModiagError, Place
 _PREFIXES = {
     "redeclare": "`redeclare`",
     "replaceable": "`replaceable`",
+    "constrainedby": "modifiers after `constrainedby`",
     "class extends": "a class that extends its inherited namesake (`class extends`)",
     "stream": "`stream` variables",
     "expandable": "`expandable` connectors",
     "operator": "`operator` records and functions",
     "break": "`break` in a modification",
 }
-_CLOCKED = "Clock previous hold subSample superSample shiftSample backSample noClock interval firstTick"
 _STATE_MACHINES = "transition initialState activeState ticksInState timeInState"
 OPERATORS = {
     **{name: f"stream connectors (`{name}`)" for name in ("inStream", "actualStream")},
-    **{name: f"clocked models (`{name}`)" for name in _CLOCKED.split()},
     **{name: f"state machines (`{name}`)" for name in _STATE_MACHINES.split()},
     "Connections": "overconstrained connections (`Connections`)",
     "rooted": "overconstrained connections (`rooted`)",
@@ -28,8 +27,12 @@ OPERATORS = {
 }
 
 
+class UnsupportedError(ModiagError):
+    """The model may be right, and OpenModelica may flatten it."""
+
+
 def refusal(construct: str, place: Place) -> ModiagError:
-    return ModiagError(
+    return UnsupportedError(
         f"the built-in flattener does not support {construct}",
         "Use OpenModelica (https://openmodelica.org): with `omc` on PATH, modiag flattens through it. "
         "Or give a flat export from your own tool.",

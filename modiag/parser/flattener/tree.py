@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from modiag.errors import LimitError, ModiagError, ModiagWarning, Place
+from modiag import limits
+from modiag.errors import ModiagError, ModiagWarning, Place
 from modiag.parser import names
 from modiag.parser.flattener import modifiers, subset, types
 from modiag.parser.flattener.bindings import Bindings
@@ -21,7 +22,6 @@ from modiag.parser.flattener.types import Declared
 
 Index = tuple[int, ...]
 _DEEPEST = 100  # components inside one another
-_MOST_COMPONENTS = 200_000
 
 
 class Tree:
@@ -37,7 +37,6 @@ class Tree:
         self._elements: dict[Component, dict[Index, Instance]] = {}
         self._present: dict[Component, bool] = {}
         self._inner: dict[Component, Component] = {}
-        self._count = 0
 
     def place(self, at: int) -> Place:
         return self.source.place(at)
@@ -69,10 +68,10 @@ class Tree:
         """The instances that a component with parts stands for; a scalar has the index ()."""
         if component not in self._elements:
             shape = self.structure.shape(component)
-            self._count += math.prod(shape)
-            if self._count > _MOST_COMPONENTS:
-                cause = f"the model is over the limit of {_MOST_COMPONENTS:,} components"
-                raise LimitError(cause, "Check the dimensions, or flatten a part of it.", component.place)
+            try:
+                limits.charge(2 * limits.STEPS_TO_DECLARE * math.prod(shape))
+            except ModiagError as error:
+                raise error.locate(component.place) from None
             indices = itertools.product(*[range(1, size + 1) for size in shape])
             self._elements[component] = {index: self._instance(component, index, shape) for index in indices}
         return self._elements[component]

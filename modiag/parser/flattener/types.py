@@ -4,25 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from modiag import limits
 from modiag.errors import ModiagError, suggest
 from modiag.parser import syntax as s
-from modiag.parser.flattener import modifiers, subset
-from modiag.parser.flattener.instances import PREDEFINED_TYPES, Class, Component, Scope
+from modiag.parser.flattener import modifiers, standard, subset
+from modiag.parser.flattener.instances import PREDEFINED_TYPES, Class, Component, Scope, Use
 from modiag.parser.flattener.modifiers import Modifier
+from modiag.parser.scalarizer.library import ATTRIBUTES, standard_type
 
-_COMMON = ("quantity", "start", "fixed")
-_ATTRIBUTES = {
-    "Real": (*_COMMON, "unit", "displayUnit", "min", "max", "nominal", "unbounded", "stateSelect"),
-    "Boolean": _COMMON,
-    "String": _COMMON,
-}
 _INHERITED = frozenset({"parameter", "constant", "discrete", "flow"})
 _LONGEST_CHAIN = 100
 
 
 @dataclass(frozen=True)
 class Declared:
-    """`predefined` is "" for a component that has parts, and for an enumeration, which `cls` then is."""
+    """`predefined` is "" for a component with parts, and for an enumeration or function, which `cls` is."""
 
     predefined: str
     cls: Class | None
@@ -33,7 +29,7 @@ class Declared:
 
     @property
     def has_parts(self) -> bool:
-        return self.cls is not None and not self.cls.definition.literals
+        return self.cls is not None and not self.cls.definition.literals and self.kind != "function"
 
     @property
     def is_parameter(self) -> bool:
@@ -41,6 +37,7 @@ class Declared:
 
 
 def declared(component: Component, parent: Declared | None) -> Declared:
+    limits.charge(limits.STEPS_TO_DECLARE)
     declaration, scope = component.declaration, component.scope
     construct = subset.refused_prefix(declaration.prefixes)
     if {"inner", "outer"} <= declaration.prefixes:
@@ -57,9 +54,9 @@ def declared(component: Component, parent: Declared | None) -> Declared:
     first = _named(declaration.type, declaration.type_at, declaration.type_is_global, scope)
     kind = "type" if isinstance(first, str) else first.definition.kind
     if kind in ("function", "package"):
-        if kind == "function":
-            raise subset.refusal("functions as arguments", component.place)
-        cause = f"{component.name} cannot be an instance of the package {declaration.type}"
+        if kind == "function" and component.owner.use is Use.LOCAL and isinstance(first, Class):
+            return Declared("", first, kind, tuple(dimensions), prefixes, modifier)
+        cause = f"{component.name} cannot be an instance of the {kind} {declaration.type}"
         raise ModiagError(cause, "Name a model, a connector, a record or a type.", component.place)
     chain, end = derivation(first)
     for inner, clause in chain:
@@ -86,6 +83,7 @@ def derivation(start: Class | str) -> tuple[list[tuple[Scope, s.Extends]], Class
         definition = start.definition
         if any(inner.name == "equalityConstraint" for inner in definition.classes):
             raise subset.refusal("overconstrained connectors (`equalityConstraint`)", start.place)
+        limits.charge(limits.STEPS_TO_BUILD)
         if len(definition.extends) != 1 or definition.components or definition.sections:
             break
         if len(chain) > _LONGEST_CHAIN:
@@ -93,17 +91,23 @@ def derivation(start: Class | str) -> tuple[list[tuple[Scope, s.Extends]], Class
         if definition.classes and definition.kind != "type":
             break
         scope, clause = Scope(start), definition.extends[0]
+        if standard.is_icon(clause.base):
+            break
         chain.append((scope, clause))
         start = _named(clause.base, clause.at, clause.is_global, scope)
     return chain, start
 
 
 def _named(name: str, at: int, is_global: bool, scope: Scope) -> Class | str:
-    return name if name in PREDEFINED_TYPES else scope.find_class(name, at, is_global=is_global)
+    if name in PREDEFINED_TYPES:
+        return name
+    if (known := standard_type(name)) and scope.lacks(name, at):
+        return known
+    return scope.find_class(name, at, is_global=is_global)
 
 
 def _check_attributes(modifier: Modifier, predefined: str, component: Component) -> None:
-    known = _ATTRIBUTES.get(predefined, (*_COMMON, "min", "max"))
+    known = ATTRIBUTES.get(predefined, ATTRIBUTES["Integer"])
     for name, entry in modifier.entries.items():
         if name not in known or entry.entries:
             cause = f"{component.key} has no attribute {'.'.join([name, *entry.entries][:2])}"

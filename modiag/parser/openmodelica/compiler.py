@@ -22,6 +22,8 @@ IDENTIFIERS = re.compile(r"[A-Za-z_][A-Za-z0-9_]*(\.[A-Za-z_][A-Za-z0-9_]*)*")
 
 @dataclass(frozen=True)
 class Job:
+    """Later `files` are loaded first, or omc would satisfy `uses` from its own libraries."""
+
     files: Sequence[Path]  # absolute, and named *.mo: omc would run a file named *.mos
     class_name: str
     options: Sequence[str] = ()
@@ -65,10 +67,10 @@ def _ompython_can_work(omc: Path) -> bool:
 
 
 def _through_ompython(omc: Path, job: Job, folder: Path) -> Answer | None:
-    """None if the session itself has failed, so that the command is worth a try."""
+    """None if the session itself has failed, or never began, so that the command is worth a try."""
     expressions = [
         *(f"setCommandLineOptions({quoted(option)})" for option in job.options),
-        *(f"loadFile({quoted(file.as_posix())})" for file in job.files),
+        *(f"loadFile({quoted(file.as_posix())})" for file in reversed(job.files)),
         f"instantiateModel({job.class_name})",
     ]
     order, result = folder / "job.json", folder / "result.json"
@@ -76,20 +78,25 @@ def _through_ompython(omc: Path, job: Job, folder: Path) -> Answer | None:
     order.write_text(json.dumps(request), encoding="utf-8")
     result.unlink(missing_ok=True)
     client = Path(__file__).with_name("ompython_client.py")
-    finished = process.run([sys.executable, "-P", str(client), str(order), str(result)], folder)
+    try:
+        finished = process.run([sys.executable, "-P", str(client), str(order), str(result)], folder)
+    except ModiagError:
+        if result.exists():  # the client makes it once the session has begun, so the model is what takes long
+            raise
+        return None
     try:
         outcome = json.loads(result.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return None
     if outcome["raised"]:
         found = messages.from_exception(outcome["raised"])
-        return Answer("", found) if found else None
-    text = _flat_text(names.unquote(outcome["replies"][-1].strip()), job.class_name)[0]
+        return Answer("", found) if any(message.is_error for message in found) else None
+    text = _flat_text(names.unquote((outcome["replies"][-1] or "").strip()), job.class_name)[0]
     return Answer(text, messages.from_log(finished.errors)) if text else None
 
 
 def _as_command(omc: Path, job: Job, folder: Path) -> Answer:
-    command = [str(omc), *job.options, f"-i={job.class_name}", *map(str, job.files)]
+    command = [str(omc), *job.options, f"-i={job.class_name}", *map(str, (job.files[0], *job.files[:0:-1]))]
     finished = process.run(command, folder)
     text, rest = _flat_text(finished.output, job.class_name)
     found = messages.from_output(f"{rest}\n{finished.errors}")

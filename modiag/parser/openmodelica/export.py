@@ -115,9 +115,9 @@ class _Run:
     def flat_file(self, modifiers: Collection[str] = (), options: Collection[str] = ()) -> FlatFile:
         files, name = list(self._originals), self._name
         if modifiers:
-            files.append(self._folder / f"{_WRAPPER}.mo")
+            files.insert(0, self._folder / f"{_WRAPPER}.mo")
             text = f"model {_WRAPPER}\n  extends {name}({', '.join(modifiers)});\nend {_WRAPPER};\n"
-            files[-1].write_text(text, encoding="utf-8")
+            files[0].write_text(text, encoding="utf-8")
         answer = instantiate(self._omc, Job(files, _WRAPPER if modifiers else name, [*options]), self._folder)
         found = [replace(message, place=self._original(message.place)) for message in answer.messages]
         if not answer.text:
@@ -131,7 +131,7 @@ class _Run:
         return find_model(source, parse(source), name)
 
     def _twin(self) -> Source:
-        return flatten(self._libraries, self._name, self._parameters).source
+        return flatten(self._libraries, self._name, self._parameters).as_text()
 
     def _experiment(self) -> str:
         """omc leaves the annotation out."""

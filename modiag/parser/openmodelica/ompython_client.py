@@ -35,6 +35,7 @@ def _converse(home: str, expressions: list[str], result: Path) -> None:
     done = threading.Event()
     threading.Thread(target=_leave_when_omc_dies, args=(done,), daemon=True).start()
     session = ompython.OMCSessionLocal(timeout=_START_UP, omhome=home)
+    result.touch()
     replies, raised = [], ""
     try:
         for expression in expressions:

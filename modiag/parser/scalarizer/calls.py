@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from modiag.errors import ModiagError, suggest
 from modiag.model import expression as ex
@@ -18,6 +18,7 @@ from modiag.parser.scalarizer.values import Record, Value
 
 _ERROR = "Modelica.Utilities.Streams.error"
 _SILENT = ("Modelica.Utilities.Streams.print", "print", "checkBoundary")
+SIDE_EFFECTS = (_ERROR, *_SILENT)
 _WARNING_LEVEL = ex.ONE
 
 
@@ -39,7 +40,7 @@ class Calls:
         library = self._context.library
         definition = library.classes.get(name) or (None if name in builtins.BUILTINS else library.find(name))
         if definition and definition.literals:
-            return [self._first(call, evaluator)]
+            return [_literal_of(definition, self._only(call, evaluator))]
         if definition and definition.kind not in ("function", "record"):
             definition = library.classes.get(f"{name}.constructor")
         if definition is None:
@@ -54,10 +55,13 @@ class Calls:
         )
 
     def closure(self, name: str, arguments: s.Arguments, evaluator: Evaluator) -> Value:
+        given, earlier = evaluator.variables.get(name), {}
+        if isinstance(given, Record) and given.function:  # an input that is a function gets more arguments
+            name, earlier = given.function, given.fields
         definition = self._context.library.find(name)
         if definition is None:  # it matters only once it is called, and till then what it depends on
             return Record({str(k): x for k, x in enumerate(self._mentioned(arguments, evaluator))}, name)
-        bound = {key: evaluator(argument) for key, argument in arguments.named.items()}
+        bound = earlier | {key: evaluator(argument) for key, argument in arguments.named.items()}
         # Classic output drops the names; what it binds are the last inputs.
         inputs = [local_name(member) for member in self._functions.inputs(definition)]
         values = [evaluator(argument) for argument in arguments.positional]
@@ -83,7 +87,12 @@ class Calls:
         free = [
             name for name in map(local_name, self._functions.inputs(definition)) if name not in closure.fields
         ]
+        if len(arguments.positional) > len(free) or arguments.iterators:
+            raise ModiagError(f"{definition.name} takes {len(free)} more arguments here", "Check the call.")
         given = dict(zip(free, map(evaluator, arguments.positional), strict=False))
+        for key in arguments.named:
+            if key not in free or key in given:
+                raise ModiagError(f"{definition.name} has no free input {key}", "Check the call.")
         given |= {key: evaluator(argument) for key, argument in arguments.named.items()}
         return self._functions.call(definition, given | closure.fields, evaluator)
 
@@ -92,25 +101,29 @@ class Calls:
             raise ModiagError(f"{call.function} needs an argument", "Check the call.")
         return evaluator(call.arguments.positional[0])
 
+    def _only(self, call: s.Call, evaluator: Evaluator) -> Value:
+        return evaluator(_bound(call, ("its argument",), 1)["its argument"])
+
     def _builtin(self, call: s.Call, evaluator: Evaluator) -> list[Value]:
         name, arguments = call.function.removeprefix("Modelica.Math."), call.arguments
+        if name == "guess":
+            return [v.map_leaves(self._context.globals.guess, self._only(call, evaluator))]
         if name == "der":
+            _bound(call, ("its argument",), 1)
             return [v.map_leaves(self._context.globals.differentiate, self._unshadowed(call, evaluator))]
         if name in builtins.HYBRID:
             return self._hybrid(call, evaluator)
         if name == "Complex":
-            parts = [*map(evaluator, arguments.positional), ZERO, ZERO]
-            named = {key: evaluator(argument) for key, argument in arguments.named.items()}
-            return [Record({"re": parts[0], "im": parts[1]} | named)]
+            parts = {key: evaluator(node) for key, node in _bound(call, ("re", "im"), 0).items()}
+            return [Record({"re": parts.get("re", ZERO), "im": parts.get("im", ZERO)})]
         if name not in builtins.BUILTINS:
             raise self._unknown(call.function)
         if arguments.iterators:
             body = arguments.positional[0]
-            if name == "sum":
-                return [builtins.sum_of([evaluator(body) for _ in evaluator.each(arguments.iterators)])]
             items = evaluator.comprehension(body, arguments.iterators)
             return [items if name == "array" else builtins.BUILTINS[name](items)]
-        if name == "size" and (shape := self._declared_shape(call, evaluator)) is not None:
+        is_plain_size = name == "size" and len(arguments.positional) <= 2 and not arguments.named
+        if is_plain_size and (shape := self._declared_shape(call, evaluator)) is not None:
             return [builtins.size(shape, *map(evaluator, arguments.positional[1:2]))]
         positional = [evaluator(argument) for argument in arguments.positional]
         named = {key: evaluator(argument) for key, argument in arguments.named.items()}
@@ -124,7 +137,7 @@ class Calls:
     def _declared_shape(self, call: s.Call, evaluator: Evaluator) -> tuple[int, ...] | None:
         """`size(x)` must not need the value of x, which may itself use that size."""
         subject = next(iter(call.arguments.positional), None)
-        if isinstance(subject, s.Name) and subject.path[0] not in evaluator.variables:
+        if isinstance(subject, s.Name) and (subject.is_global or subject.path[0] not in evaluator.variables):
             return self._context.globals.declared_shape(subject)
         return None
 
@@ -172,12 +185,24 @@ class Calls:
                 context.code_of(_wording(arguments[0], evaluator), context.source.place(call.at))
             )
         else:
-            holds = evaluator.scalar(arguments[0])
-            is_warning = len(arguments) > 2 and evaluator(arguments[2]) is _WARNING_LEVEL
-            if holds is not ex.TRUE and (not is_warning or evaluator.reports_warnings):
-                place = context.source.place(call.at)
-                code = context.code_of(_wording(arguments[1], evaluator), place, is_warning=is_warning)
-                evaluator.violate(ex.select(holds, ZERO, code))
+            self._assert(call, evaluator)
+
+    def _assert(self, call: s.Call, evaluator: Evaluator) -> None:
+        given = _bound(call, ("condition", "message", "level"), 2)
+        holds = evaluator.scalar(given["condition"])
+        if holds is ex.TRUE:
+            return
+        level = evaluator.scalar(given["level"]) if "level" in given else ZERO
+        is_soft = ex.equal(level, _WARNING_LEVEL)  # the level may vary
+        text, place = _wording(given["message"], evaluator), self._context.source.place(call.at)
+        if is_soft is not ex.TRUE:
+            evaluator.violate(
+                ex.select(ex.logical_or(holds, is_soft), ZERO, self._context.code_of(text, place))
+            )
+        if is_soft is not ex.FALSE:
+            code = self._context.code_of(text, place, is_warning=True)
+            report = evaluator.violate if evaluator.reports_warnings else evaluator.warn
+            report(ex.select(holds, ZERO, ex.select(is_soft, code, ZERO)))
 
     def _unknown(self, name: str) -> ModiagError:
         if name in ("connect", "inStream", "actualStream", "cardinality") or name.startswith("Connections."):
@@ -188,6 +213,31 @@ class Calls:
         else:
             remedy = suggest(name, [*self._context.library.classes, *builtins.BUILTINS], remedy)
         return ModiagError(f"the function {name} is not in the file", remedy)
+
+
+def _bound(call: s.Call, inputs: Sequence[str], required: int) -> dict[str, s.Node]:
+    """The arguments of an operator of the language, by name."""
+    arguments = call.arguments
+    if len(arguments.positional) > len(inputs) or arguments.iterators:
+        raise ModiagError(f"{call.function} cannot take so many arguments", "Check the call.")
+    given = dict(zip(inputs, arguments.positional, strict=False))
+    for name in arguments.named:
+        if name not in inputs or name in given:
+            raise ModiagError(
+                f"{call.function} has no free input {name}", suggest(name, inputs, "Check the call.")
+            )
+    given |= arguments.named
+    for name in inputs[:required]:
+        if name not in given:
+            raise ModiagError(f"{call.function} lacks {name}", "Check the call.")
+    return given
+
+
+def _literal_of(enumeration: s.Class, ordinal: Value) -> Value:
+    for leaf in v.leaves(ordinal):
+        if leaf.op == "constant" and leaf.data not in range(1, len(enumeration.literals) + 1):
+            raise ModiagError(f"{enumeration.name} has no literal number {leaf.data:g}", "Check the call.")
+    return ordinal
 
 
 def _wording(node: s.Node, evaluator: Evaluator) -> str:

@@ -18,15 +18,18 @@ from modiag.model.expression import Expr
 from modiag.model.source import Origin
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.modifications import merged
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.expressions import Evaluator
-from modiag.parser.scalarizer.library import PREDEFINED, merged
+from modiag.parser.scalarizer.library import ATTRIBUTES, Library, qualified
 from modiag.parser.scalarizer.namespace import Branch, Slot, slots_of
 from modiag.parser.scalarizer.overrides import overridden
 from modiag.parser.scalarizer.values import Value
+from modiag.parser.syntax import PREDEFINED
 
 _CHAIN = 25  # parameters evaluated inside one another before the innermost is done on its own
+_TOOL_ATTRIBUTES = ("uncertain", "distribution")  # OpenModelica's, for data reconciliation
 
 
 class _NeededFirstError(Exception):
@@ -59,15 +62,28 @@ class Declarations:
         self.checks: list[Expr] = []
         self.differentiate = time_derivative(self._varies)
         components = [self._with_ordinals(component) for component in model.components]
-        for slot in slots_of(components, context.source, elements_only=dialect == "classic"):
-            self._slots.append(slot)
-            self._by_key[slot.key] = slot
-            if not self._root.insert(slot.path, slot):  # type: ignore[arg-type]
-                place = context.source.place(slot.component.name.at)
-                raise ModiagError(f"{slot.key} is declared twice", "Rename or remove one.", place)
+        self._again: dict[s.Path, Slot] = {}
+        self._restated: list[tuple[Slot, s.Node, s.Node]] = []
+        self.guessed: set[str] = set()
+        slots = list(slots_of(components, context.source, elements_only=dialect == "classic"))
+        records = {slot.path for slot in slots if dialect == "base" and slot.component.type not in PREDEFINED}
+        for slot in slots:
+            # OpenModelica declares some fields of a record again, after the record.
+            if records and any(slot.path[:count] in records for count in range(1, len(slot.path))):
+                is_new = self._again.setdefault(slot.path, slot) is slot
+            else:
+                self._slots.append(slot)
+                self._by_key[slot.key] = slot
+                is_new = self._root.insert(slot.path, slot)  # type: ignore[arg-type]
+            if not is_new:
+                raise self._declared_twice(slot)
         for name, given in overrides.items():
             if isinstance(given, list | tuple) and name not in self._by_key:
                 self._override_elements(name, given)
+
+    def _declared_twice(self, slot: Slot) -> ModiagError:
+        place = self._context.source.place(slot.component.name.at)
+        return ModiagError(f"{slot.key} is declared twice", "Rename or remove one.", place)
 
     def _override_elements(self, name: str, given: Sequence[Any]) -> None:
         """Spread a list over an array that the export declares element by element."""
@@ -119,7 +135,31 @@ class Declarations:
                     if needed.slot in waiting:
                         raise self._circular(needed.slot) from None
                     waiting.append(needed.slot)
+        self._check_restated()
         return [leaf for slot in self._slots for leaf in _leaf_slots(slot)]
+
+    def _check_restated(self) -> None:
+        """A field that is declared again must be one, and get the value that its record gives it."""
+        for slot in self._again.values():
+            raise self._declared_twice(slot)
+        evaluator = Evaluator(self._context)
+        for slot, *written in self._restated if not (self._overrides or self._symbolic) else ():
+            first, second = (v.leaves(evaluator(node)) for node in written)
+            if any(
+                a.op == b.op == "constant" and not math.isclose(a.data, b.data)
+                for a, b in zip(first, second, strict=False)
+            ):
+                raise self._declared_twice(slot)
+
+    def guess(self, symbol: Expr) -> Expr:
+        """Base Modelica's `guess(x)`."""
+        variable = (
+            self.variables.get(symbol.data[0]) if symbol.op == "symbol" and not symbol.data[1] else None
+        )
+        if variable is None:
+            raise ModiagError("`guess` takes a variable", "Check its argument.")
+        self.guessed.add(variable.name)
+        return variable.start or ex.ZERO
 
     def lookup(self, name: s.Name, evaluator: Evaluator) -> Value | None:
         slot = self._by_key.get(name.key)
@@ -229,16 +269,24 @@ class Declarations:
         members = library.members(record)
         own = {member.name.path[0] for member in members}
         limits.charge(4 * limits.STEPS_TO_DECLARE * math.prod(size or 0 for size in sizes) * len(members))
+        for name in component.modification.entries.keys() - own:
+            remedy = suggest(name, map(str, own), "Check the name.")
+            raise ModiagError(f"{record.name} has no field {name} to modify", remedy)
         parts = Branch()
         for position in np.ndindex(*[size or 0 for size in sizes]):
             element: s.Path = (tuple(k + 1 for k in position),) if position else ()
             for member in members:
                 inner = (*element, member.name.path[0])
-                field = _qualified(member, own, slot.path + element)
-                given = _field_modification(component.modification, element, str(inner[-1]))
+                field = qualified(member, own, slot.path + element)
+                given = _field_modification(component.modification, element, str(inner[-1]), record, library)
                 kinds = (field.prefixes - {"input", "output"}) | component.prefixes
                 field = replace(field, prefixes=kinds, modification=merged(given, field.modification))
                 field.name.at = component.name.at
+                if again := self._again.pop(slot.path + inner, None):
+                    if given.value and again.component.modification.value:
+                        self._restated.append((again, given.value, again.component.modification.value))
+                    restated = merged(again.component.modification, field.modification)
+                    field.modification = replace(restated, value=given.value or restated.value)
                 dimensions = () if isinstance(field.name.path[-1], str) else field.name.path[-1]
                 parts.insert(inner, Slot(field, slot.path + inner, names.join(slot.path + inner), dimensions))  # type: ignore[arg-type]
         slot.parts = parts
@@ -248,12 +296,18 @@ class Declarations:
         component, evaluator = slot.component, Evaluator(self._context)
         modification = component.modification
         is_parameter = "parameter" in component.prefixes or "constant" in component.prefixes
+        if unflattened := sorted(component.prefixes & {"outer", "redeclare"}):
+            raise ModiagError(
+                f"{slot.key} is `{unflattened[0]}`, so the model is not flat", "Export it flat."
+            )
         if component.condition or (
             component.type not in PREDEFINED and not (is_parameter and modification.value)
         ):
             known = [*PREDEFINED - {"enumeration", "function"}, *self._context.library.classes]
             remedy = suggest(component.type, known, "Export the model flat.")
             raise ModiagError(f"{slot.key} is a {component.type}, which a flat model cannot hold", remedy)
+        if component.type in PREDEFINED:
+            _check_attributes(slot)
         sizes = (
             evaluator.dimensions(component, slot.dimensions)
             if slot.dimensions or component.dimensions
@@ -328,9 +382,20 @@ class Declarations:
             variable.value = value
             stays = value is None or name in self._symbolic or variable.role is Role.FREE_PARAMETER
             leaves.append(variable.symbol if stays or value is None else value)
-        if (code := evaluator.take_violation()) is not ex.ZERO:
-            self.checks.append(code)
+        codes = evaluator.take_violation(), evaluator.take_warning()
+        self.checks += [code for code in codes if code is not ex.ZERO]
         return _shaped(leaves, shape)
+
+
+def _check_attributes(slot: Slot) -> None:
+    for name, entry in slot.component.modification.entries.items():
+        if (
+            entry.keyword
+            or entry.entries
+            or (name not in ATTRIBUTES["Real"] and name not in _TOOL_ATTRIBUTES)
+        ):
+            remedy = suggest(name, ATTRIBUTES["Real"], "Remove the modifier.")
+            raise ModiagError(f"{slot.key} has no attribute {'.'.join([name, *entry.entries][:2])}", remedy)
 
 
 def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
@@ -377,17 +442,9 @@ def _leaf_slots(node: Branch | Slot) -> Iterator[Slot]:
         yield from _leaf_slots(child)
 
 
-def _qualified(member: s.Component, fields: Collection[Any], prefix: s.Path) -> s.Component:
-    """A record's field, with the names of its sibling fields written in full."""
-
-    def qualify(name: s.Name) -> s.Node:
-        path = prefix + name.path
-        return s.Name(name.at, path, names.join(path)) if name.path[0] in fields else name
-
-    return s.rename(member, qualify)
-
-
-def _field_modification(whole: s.Modification, element: s.Path, field: str) -> s.Modification:
+def _field_modification(
+    whole: s.Modification, element: s.Path, field: str, record: s.Class, library: Library
+) -> s.Modification:
     """What the modification of a record, or of an array of them, says about one field."""
 
     def for_element(modification: s.Modification) -> s.Modification:
@@ -398,5 +455,25 @@ def _field_modification(whole: s.Modification, element: s.Path, field: str) -> s
 
     given = for_element(whole.entries.get(field, s.Modification()))
     if whole.value:
-        return replace(given, value=s.Access(whole.value.at, whole.value, (*element, field)))
+        value = _argument(whole.value, element, field, record, library)
+        return replace(given, value=value or s.Access(whole.value.at, whole.value, (*element, field)))
     return given
+
+
+def _argument(value: s.Node, element: s.Path, field: str, record: s.Class, library: Library) -> s.Node | None:
+    """What a record's constructor gives one field. Another of its arguments may name that field."""
+    for position in element[0] if element else ():
+        items = (
+            value.arguments.positional if isinstance(value, s.Array) and not value.arguments.iterators else []
+        )
+        if not isinstance(position, int) or position > len(items):
+            return None
+        value = items[position - 1]
+    if not isinstance(value, s.Call) or library.find(value.function) is not record:
+        return None
+    fields = [str(member.name.path[0]) for member in library.members(record)]
+    given = value.arguments
+    if len(given.positional) + len(given.named) != len(fields) or given.iterators:
+        return None
+    arguments = dict(zip(fields, given.positional, strict=False)) | given.named
+    return arguments[field] if arguments.keys() == set(fields) else None

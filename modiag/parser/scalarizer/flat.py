@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from modiag import limits
-from modiag.errors import ModiagError
+from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Model, Role, StateSelect, Variable
 from modiag.model.expression import Expr
@@ -23,6 +24,7 @@ from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.declarations import Declarations, attribute, element_names
 from modiag.parser.scalarizer.equations import Equations, Expanded
 from modiag.parser.scalarizer.expressions import Evaluator
+from modiag.parser.scalarizer.guesses import Guesses
 from modiag.parser.scalarizer.library import Library
 from modiag.parser.scalarizer.namespace import Slot
 
@@ -36,12 +38,13 @@ class Scalarizer:
     def __init__(self, file: FlatFile, overrides: Mapping[str, Any], symbolic: Collection[str]) -> None:
         file.check_changeable(overrides, symbolic)
         self._file = file
+        self._bound_free: list[Variable] = []
         self._budget = file.budget.copy()
         with self._reading():
-            library = Library(file.classes, file.model)
-            self._context = context = Context(file.source, library, file.dialect == "classic")
+            library = Library(file.classes, file.model, abbreviates=file.form == "dymola")
+            self._context = context = Context(file.source, library, file.form == "classic")
             self._declarations = context.globals = Declarations(
-                context, file.model, file.dialect, overrides, symbolic
+                context, file.model, file.form, overrides, symbolic
             )
         self._calls = context.caller = Calls(context)
 
@@ -80,7 +83,8 @@ class Scalarizer:
                 self._bind(slot, own, expander, regular, initial)
             except ModiagError as error:
                 raise error.locate(file.source.place(slot.component.name.at)) from None
-        for section in file.model.sections:
+        guesses = Guesses(self._context, declarations)
+        for section in [guesses.taken_from(section) for section in file.model.sections]:
             into = initial if section.is_initial else regular
             if section.is_algorithm:
                 expander.algorithm(section, into)
@@ -102,6 +106,8 @@ class Scalarizer:
             experiment=self._experiment(),
             assumed=declarations.assumed,
         )
+        guesses.free_parameters(model)
+        _warn_of_bound(self._bound_free)
         return _without_homotopy(model) if "homotopy" in file.source.text else model
 
     def _set_attributes(self, slot: Slot, variables: list[Variable]) -> None:
@@ -114,9 +120,8 @@ class Scalarizer:
             for variable in variables:
                 variable.start_level = level
         evaluator = Evaluator(self._context)
-        for name in (
-            ("unit",) if variables[0].role is Role.PARAMETER and "nominal" not in entries else _ATTRIBUTES
-        ):
+        is_plain = all(variable.role is Role.PARAMETER for variable in variables) and "nominal" not in entries
+        for name in ("unit",) if is_plain else _ATTRIBUTES:
             if name in entries:
                 for variable, value in zip(
                     variables, attribute(entries, name, shape, evaluator), strict=True
@@ -145,6 +150,8 @@ class Scalarizer:
                     variable.role = Role.UNKNOWN
         for variable in own:
             if variable.role is Role.FREE_PARAMETER and variable.value is not None:
+                if variable.value.op == "constant" and isinstance(node, s.Literal | s.Unary):
+                    self._bound_free.append(variable)
                 initial.equations.append(Equation(variable.symbol, variable.value, origin))
                 variable.value = None
 
@@ -157,6 +164,17 @@ class Scalarizer:
                 if value.op == "constant":
                     found[name] = value.data
         return found
+
+
+def _warn_of_bound(free: list[Variable]) -> None:
+    """Old tools took such a value as a guess, and libraries that were written for them still do."""
+    if free:
+        names = listing(variable.name for variable in free)
+        message = (
+            f"{free[0].origin.place}: a value fixes a parameter even with `fixed = false`: {names}. "
+            "If it is only a guess, give it as `start`."
+        )
+        warnings.warn(ModiagWarning(message), stacklevel=2)
 
 
 def _set_attribute(variable: Variable, name: str, value: Expr) -> None:

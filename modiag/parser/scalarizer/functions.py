@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from modiag import limits
 from modiag.errors import LimitError, ModiagError, suggest
 from modiag.model import expression as ex
 from modiag.model.expression import ZERO, Expr
-from modiag.model.function import Definition
+from modiag.model.function import Definition, FunctionWithRates, effort
+from modiag.model.traversal import find_obstacle, symbols
 from modiag.parser import syntax as s
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
+from modiag.parser.scalarizer.derivatives import DeclaredRates, Lineage, rules_of
 from modiag.parser.scalarizer.expressions import Evaluator
 from modiag.parser.scalarizer.externals import run_external
 from modiag.parser.scalarizer.library import is_record
@@ -26,14 +28,37 @@ _EXTERNAL_REMEDY = "Write it in Modelica, or ask only for variables that do not 
 
 @dataclass(frozen=True)
 class _Specialised:
-    """The outputs' layout, and the definition of their leaves followed by the violation code."""
+    """The outputs' layout, and the definition of their leaves and of the codes of errors and warnings."""
 
     outputs: Record
     definition: Definition
 
 
+@dataclass
+class _Fields:
+    """What modifiers give to a record's fields: values for some, and values further in for others."""
+
+    values: dict[str, Value] = field(default_factory=dict)
+    inner: dict[str, _Fields] = field(default_factory=dict)
+
+    def overridden(self, outer: _Fields) -> _Fields:
+        if both := self.values.keys() & outer.inner.keys():
+            raise _has_whole_value(min(both))
+        inner = {name: self.inner.get(name, _Fields()).overridden(part) for name, part in outer.inner.items()}
+        return _Fields(self.values | outer.values, self.inner | inner)
+
+
+def _has_whole_value(name: str) -> ModiagError:
+    cause = f"a modifier goes into the record {name}, which has a value as a whole"
+    return ModiagError(cause, "Give it a new value as a whole.")
+
+
 def local_name(member: s.Component) -> str:
     return str(member.name.path[0])
+
+
+def _dimension_count(member: s.Component) -> int:
+    return len(_own_dimensions(member)) + len(member.dimensions)
 
 
 def _own_dimensions(member: s.Component) -> tuple[int | s.Node, ...]:
@@ -41,14 +66,30 @@ def _own_dimensions(member: s.Component) -> tuple[int | s.Node, ...]:
     return () if isinstance(last, str) else last
 
 
+def _check_effort(definition: s.Class, results: Sequence[Expr]) -> None:
+    """Calls that share their definitions are quick to read, and may still never end when they run."""
+    needed = effort(results)
+    if needed.depth > limits.CALL_DEPTH:
+        raise _too_deep(definition)
+    if needed.operations > limits.OPERATIONS:
+        cause = f"one call of {definition.name} is over the limit of {limits.OPERATIONS:,} operations"
+        raise LimitError(cause, "Write its recursion as a loop.")
+
+
+def _too_deep(definition: s.Class) -> LimitError:
+    cause = f"calls of {definition.name} nest deeper than the limit of {limits.CALL_DEPTH}"
+    return LimitError(cause, "Check that the recursion ends.")
+
+
 class Functions:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._library = context.library
         self._specialised: dict[Hashable, _Specialised] = {}
-        self._applied: dict[Hashable, tuple[list[Value], Expr]] = {}
+        self._applied: dict[Hashable, tuple[list[Value], list[Expr]]] = {}
         self._active: list[Hashable] = []
         self._unset: dict[int, set[str]] = {}
+        self._used: dict[int, set[str]] = {}
 
     def inputs(self, definition: s.Class) -> list[s.Component]:
         members = self._library.members(definition)
@@ -72,7 +113,14 @@ class Functions:
                 raise ModiagError(f"{definition.name} has no free input {name}", remedy)
         return dict(zip(known, positional, strict=False)) | named
 
-    def call(self, definition: s.Class, given: dict[str, Value], evaluator: Evaluator) -> list[Value]:
+    def call(
+        self,
+        definition: s.Class,
+        given: dict[str, Value],
+        evaluator: Evaluator,
+        lineage: Lineage | None = None,
+    ) -> list[Value]:
+        limits.charge(limits.STEPS_TO_DECLARE + 2 * len(definition.components))
         for member in self.inputs(definition):
             if (
                 local_name(member) not in given
@@ -91,18 +139,19 @@ class Functions:
             rows = [given | {name: v.as_array(given[name])[k] for name in spread} for k in range(size)]
             return [v.stack([self.call(definition, row, evaluator)[0] for row in rows])]
         arguments = Record(given)
-        key = (id(definition), v.signature(arguments))
+        key = (id(definition), v.signature(arguments), lineage)
         varying = tuple([leaf for leaf in v.leaves(arguments) if not ex.is_literal(leaf)])
         if (key, varying) not in self._applied:
             if key not in self._specialised:
-                self._specialised[key] = self._specialise(definition, arguments, key)
+                self._specialised[key] = self._specialise(definition, arguments, key, lineage)
             found = self._specialised[key]
-            *results, violation = found.definition(varying)
+            *results, violation, warning = found.definition(varying)
             outputs = v.with_leaves(found.outputs, results)
             assert isinstance(outputs, Record)
-            self._applied[key, varying] = (list(outputs.fields.values()), violation)
-        values, violation = self._applied[key, varying]
+            self._applied[key, varying] = (list(outputs.fields.values()), [violation, warning])
+        values, (violation, warning) = self._applied[key, varying]
         evaluator.violate(violation)
+        evaluator.warn(warning)
         return values
 
     def _vectorised(self, definition: s.Class, given: dict[str, Value]) -> list[str]:
@@ -111,11 +160,12 @@ class Functions:
             local_name(member)
             for member in self.inputs(definition)
             if local_name(member) in given
-            and len(v.shape(given[local_name(member)]))
-            > len(_own_dimensions(member)) + len(member.dimensions)
+            and len(v.shape(given[local_name(member)])) > _dimension_count(member)
         ]
 
-    def _specialise(self, definition: s.Class, arguments: Record, key: Hashable) -> _Specialised:
+    def _specialise(
+        self, definition: s.Class, arguments: Record, key: Hashable, lineage: Lineage | None
+    ) -> _Specialised:
         context = self._context
         named = v.named_leaves(arguments, "")
         stand_ins = [leaf if ex.is_literal(leaf) else ex.symbol("\0" + name[1:]) for name, leaf in named]
@@ -123,8 +173,8 @@ class Functions:
         symbolic = v.with_leaves(arguments, stand_ins)
         assert isinstance(symbolic, Record)
         if len(self._active) >= limits.CALL_DEPTH and not parameters:
-            cause = f"calls of {definition.name} nest deeper than the limit of {limits.CALL_DEPTH}"
-            raise LimitError(cause, "Check that the recursion ends.")
+            raise _too_deep(definition)
+        rules = rules_of(definition, lineage, context)
         endless = key in self._active or len(self._active) >= limits.CALL_DEPTH
         outer = context.nesting, context.repetitions
         context.nesting, context.repetitions = 0, 1
@@ -140,16 +190,28 @@ class Functions:
                     raise ModiagError("its recursion depends on a variable", "Write it as a loop.")
                 self._run(definition, evaluator)
                 outputs = self._outputs(definition, {name: evaluator.variables[name] for name in variables})
-                violation = evaluator.take_violation()
+                codes = [evaluator.take_violation(), evaluator.take_warning()]
             except LimitError:
                 raise
             except ModiagError as error:
-                outputs, violation = self._opaque(definition, declared, parameters, error), ZERO
+                outputs, codes = self._opaque(definition, declared, parameters, error), [ZERO, ZERO]
         finally:
             self._active.pop()
             context.nesting, context.repetitions = outer
         name = definition.name.rpartition(".")[2]
-        return _Specialised(outputs, Definition(name, parameters, [*v.leaves(outputs), violation]))
+        results = v.leaves(outputs)
+        _check_effort(definition, [*results, *codes])
+        if rules and parameters and not find_obstacle(*results) and all(x.op != "text" for x in results):
+            inputs = Record({local_name(m): variables[local_name(m)] for m in self.inputs(definition)})
+            taken = list(dict.fromkeys([*parameters, *symbols(*v.leaves(inputs), *results)]))
+            rates = DeclaredRates(
+                definition, rules, lineage, taken, inputs, outputs, context, self._derivative
+            )
+            results = FunctionWithRates(name, taken, Definition(name, taken, results).results, rates)(taken)
+        return _Specialised(outputs, Definition(name, parameters, [*results, *codes]))
+
+    def _derivative(self, function: s.Class, arguments: Sequence[Value], lineage: Lineage) -> list[Value]:
+        return self.call(function, self.bind(function, arguments, {}), Evaluator(self._context), lineage)
 
     def _outputs(self, definition: s.Class, variables: dict[str, Value]) -> Record:
         outputs = [local_name(m) for m in self._library.members(definition) if "output" in m.prefixes]
@@ -157,24 +219,17 @@ class Functions:
 
     def _run(self, definition: s.Class, evaluator: Evaluator) -> None:
         members = self._library.members(definition)
-        body = definition
-        while not body.sections and not body.external and body.extends:
-            bases = [self._library.find(extends.base) for extends in body.extends]
-            if not bases[-1] or bases[-1] is definition:
-                break
-            body = bases[-1]
-        if body.external:
+        if definition.external:
             outputs = [local_name(member) for member in members if "output" in member.prefixes]
             run_external(
-                body.external.name or definition.name.rpartition(".")[2], body.external, evaluator, outputs
+                definition.external.name or definition.name.rpartition(".")[2],
+                definition.external,
+                evaluator,
+                outputs,
             )
             return
-        if not body.sections and any(
-            "output" in m.prefixes
-            and not m.modification.value
-            and not m.modification.entries
-            and m.type == "Real"
-            for m in members
+        if not definition.sections and any(
+            "output" in m.prefixes and not m.modification.value and m.type == "Real" for m in members
         ):
             raise ModiagError("it has no algorithm", "Export the model with its functions.")
         reals = {
@@ -183,7 +238,7 @@ class Functions:
             if member.type not in ("Integer", "Boolean", "enumeration")
         }
         executor = Executor(evaluator, counts=lambda name: name not in reals)
-        for section in body.sections:
+        for section in definition.sections:
             executor.run(section.items)
 
     def _opaque(
@@ -207,24 +262,28 @@ class Functions:
         return result
 
     def _declare(
-        self, definition: s.Class, given: dict[str, Value], failures: list[ModiagError] | None = None
+        self,
+        definition: s.Class,
+        given: dict[str, Value],
+        failures: list[ModiagError] | None = None,
+        inner: Mapping[str, _Fields] | None = None,
     ) -> tuple[dict[str, Value], Evaluator]:
         """Give every member its argument or its default. A default may use members declared later.
 
         With `failures`, a default that cannot be worked out is noted there, and only its size kept.
+        `inner` holds values for the fields of members that are records.
         """
         evaluator = Evaluator(self._context, dict(given.items()))
         members = self._library.members(definition)
+        evaluator.declared = {local_name(member): member for member in members}
         for member in members:
             if local_name(member) in given:
                 evaluator.variables[local_name(member)] = self._completed(member, given[local_name(member)])
         waiting = [member for member in members if local_name(member) not in given]
-        while waiting:
-            unset = {local_name(member) for member in waiting}
-            ready = next((m for m in waiting if not self._uses(m) & unset), waiting[0])
-            waiting.remove(ready)
+        limits.charge(limits.STEPS_TO_DECLARE + 2 * limits.STEPS_TO_BUILD * len(members))
+        for ready in self._in_order(waiting):
             try:
-                value = self._default(ready, evaluator)
+                value = self._default(ready, evaluator, (inner or {}).get(local_name(ready)))
             except ModiagError as error:
                 if failures is None or isinstance(error, LimitError):
                     raise
@@ -246,7 +305,7 @@ class Functions:
             in_defaults = {name for member in members for name in self._uses(member)}
             self._unset[id(definition)] = {
                 local_name(member)
-                for member in (members if definition.sections and not definition.extends else ())
+                for member in (members if definition.sections else ())
                 if not member.prefixes & {"input", "output"}
                 and not member.modification.value
                 and (member.type == "Real" or not member.modification.entries)
@@ -269,10 +328,24 @@ class Functions:
         )
 
     def _uses(self, member: s.Component) -> set[str]:
-        parts = [member.modification.value, member.dimensions, _own_dimensions(member)]
-        return {str(part.path[0]) for part in s.walk(parts) if isinstance(part, s.Name)} - {
-            local_name(member)
-        }
+        """The other members that its default or its size needs."""
+        if id(member) not in self._used:
+            parts = [member.modification, member.dimensions, _own_dimensions(member)]
+            found = [part for part in s.walk(parts) if isinstance(part, s.Name) and not part.is_global]
+            self._used[id(member)] = {str(name.path[0]) for name in found} - {local_name(member)}
+        return self._used[id(member)]
+
+    def _in_order(self, members: list[s.Component]) -> Iterator[s.Component]:
+        """Each after those that it needs, and otherwise as declared."""
+        waiting = {local_name(member): member for member in members}
+        while waiting:
+            ready = next(iter(waiting))
+            for name, member in waiting.items():
+                limits.charge(2)
+                if waiting.keys().isdisjoint(self._uses(member)):
+                    ready = name
+                    break
+            yield waiting.pop(ready)
 
     def _completed(self, member: s.Component, value: Value) -> Value:
         """A record argument, with the empty arrays and constants that the model left out."""
@@ -294,16 +367,62 @@ class Functions:
             )
         return value
 
-    def _default(self, member: s.Component, evaluator: Evaluator) -> Value:
-        modification = member.modification
+    def _default(self, member: s.Component, evaluator: Evaluator, outer: _Fields | None = None) -> Value:
+        modification, record = member.modification, self._library.record(member.type)
         if modification.value:
+            if outer:
+                raise _has_whole_value(local_name(member))
             value = evaluator(modification.value)
-            if v.shape(value) or not (_own_dimensions(member) or member.dimensions):
+            if v.shape(value) or not _dimension_count(member):
                 return value
-        elif record := self._library.record(member.type):
-            fields = {name: entry.value for name, entry in modification.entries.items()}
-            given = {name: evaluator(node) for name, node in fields.items() if node}
-            value = Record(self._declare(record, given)[0])
         else:
             value = ex.text("") if member.type == "String" else ZERO
-        return v.fill(value, [size or 0 for size in evaluator.dimensions(member, _own_dimensions(member))])
+        sizes = tuple(size or 0 for size in evaluator.dimensions(member, _own_dimensions(member)))
+        if modification.value or not record:
+            return v.fill(value, sizes)
+        fields = self._evaluated(record, modification, evaluator).overridden(outer or _Fields())
+        if not sizes or not (fields.values or fields.inner):
+            return v.fill(self._constructed(record, fields), sizes)
+        elements = [self._element(record, fields, index, sizes) for index in np.ndindex(sizes)]
+        return v.stack([self._constructed(record, element) for element in elements], sizes)
+
+    def _constructed(self, record: s.Class, fields: _Fields) -> Record:
+        return Record(self._declare(record, fields.values, inner=fields.inner)[0])
+
+    def _field(self, record: s.Class, name: str) -> s.Component:
+        members = {local_name(member): member for member in self._library.members(record)}
+        if name not in members:
+            remedy = suggest(name, members, "Check the name.")
+            raise ModiagError(f"{record.name} has no field {name} to modify", remedy)
+        return members[name]
+
+    def _evaluated(self, record: s.Class, modification: s.Modification, evaluator: Evaluator) -> _Fields:
+        fields = _Fields()
+        for name, entry in modification.entries.items():
+            inner = self._library.record(self._field(record, name).type)
+            if entry.value:
+                fields.values[name] = evaluator(entry.value)
+            elif inner:
+                given = self._evaluated(inner, entry, evaluator)
+                if given.values or given.inner:
+                    fields.inner[name] = given
+        return fields
+
+    def _element(
+        self, record: s.Class, fields: _Fields, index: tuple[int, ...], sizes: tuple[int, ...], below: int = 0
+    ) -> _Fields:
+        """What goes to one element of an array of records. Exports drop `each`, so the sizes tell."""
+        own = _Fields()
+        for name, value in fields.values.items():
+            if len(v.shape(value)) > below + _dimension_count(self._field(record, name)):
+                if v.shape(value)[: len(sizes)] != sizes:
+                    raise v.mismatch(value, v.fill(ZERO, sizes))
+                value = v.as_array(value)[index]
+            own.values[name] = value
+        for name, further in fields.inner.items():
+            member = self._field(record, name)
+            if inner := self._library.record(member.type):
+                own.inner[name] = self._element(
+                    inner, further, index, sizes, below + _dimension_count(member)
+                )
+        return own

@@ -1,8 +1,11 @@
-"""The functions, records and enumerations that come with a flat model."""
+"""The functions, records and enumerations that come with a flat model, by their flat names.
+
+Nothing here has scopes or bases: the flattener has looked the names up, or the tool that wrote the export.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from importlib import resources
@@ -13,9 +16,9 @@ from modiag.model.expression import Expr
 from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.modifications import merged, united
 from modiag.parser.reader import parse
-
-PREDEFINED = frozenset({"Real", "Integer", "Boolean", "String", "enumeration", "function", "Clock"})
+from modiag.parser.syntax import PREDEFINED
 
 # Enumerations that exports use without declaring them.
 _STANDARD = {
@@ -27,18 +30,38 @@ _STANDARD = {
     "Modelica.Blocks.Types.Extrapolation": "HoldLastPoint LastTwoPoints Periodic NoExtrapolation",
     "Modelica.Blocks.Types.TimeEvents": "Always AtDiscontinuities NoTimeEvents",
 }
+_COMMON = ("quantity", "start", "fixed")
+ATTRIBUTES = {
+    "Real": (*_COMMON, "unit", "displayUnit", "min", "max", "nominal", "unbounded", "stateSelect"),
+    "Integer": (*_COMMON, "min", "max"),
+    "Boolean": _COMMON,
+    "String": _COMMON,
+}
 _FROM_REAL = "Complex.constructor.fromReal"
 _UNIT_PACKAGES = ("Modelica.SIunits.", "Modelica.Units.SI.", "Modelica.Units.NonSI.")
 
 
-def merged(outer: s.Modification, inner: s.Modification) -> s.Modification:
-    """`inner`, overridden by `outer`."""
-    if not inner.entries and not inner.value:
-        return outer
-    entries = dict(inner.entries)
-    for key, entry in outer.entries.items():
-        entries[key] = merged(entry, entries[key]) if key in entries else entry
-    return s.Modification(entries, outer.value or inner.value, outer.each, outer.final or inner.final)
+def standard_literals(type_name: str) -> tuple[str, ...]:
+    return tuple(_STANDARD.get(type_name, "").split())
+
+
+def standard_type(name: str) -> str:
+    """What stands for a type of the standard library that the file lacks, or ""."""
+    if name.startswith(_UNIT_PACKAGES) and "Complex" not in name:
+        return "Real"
+    return name if name in _STANDARD else ""
+
+
+def qualified(member: s.Component, fields: Collection[object], prefix: s.Path) -> s.Component:
+    """A record's field, with the names of its sibling fields written in full."""
+
+    def qualify(name: s.Name) -> s.Node:
+        path = prefix + name.path
+        return (
+            s.Name(name.at, path, names.join(path)) if name.path[0] in fields and not name.is_global else name
+        )
+
+    return s.rename(member, qualify)
 
 
 def is_record(definition: s.Class) -> bool:
@@ -49,15 +72,21 @@ def is_record(definition: s.Class) -> bool:
 
 
 class Library:
-    def __init__(self, classes: Iterable[s.Class], model: s.Class) -> None:
+    """`abbreviates`: the file may give only the end of a class's name, as Dymola's listing does."""
+
+    def __init__(self, classes: Sequence[s.Class], model: s.Class, *, abbreviates: bool = False) -> None:
+        self._abbreviates = abbreviates
         self.classes: dict[str, s.Class] = {}
         self._model = model
         self._found: dict[str, s.Class | None] = {}
         self._members: dict[int, list[s.Component]] = {}
+        if twice := {outer.name for outer in classes} & {inner.name for inner in model.classes}:
+            cause = f"{min(twice)} is defined both in the flat model and outside it"
+            raise ModiagError(cause, "Rename one, or export the model again.")
         pending = [(definition.name, definition) for definition in (*classes, *model.classes)]
         while pending:
             name, definition = pending.pop()
-            if definition is not model:
+            if definition.at != model.at or definition.name != model.name:
                 self.classes[name] = definition
                 pending += [(f"{name}.{inner.name}", inner) for inner in definition.classes]
         self.classes.pop(_FROM_REAL, None)  # classic output loses its result
@@ -78,12 +107,13 @@ class Library:
         return {definition.name: definition for definition in classes}
 
     def find(self, name: str) -> s.Class | None:
-        """The class of this name, or the only one whose full name ends so."""
+        if name in self.classes:
+            return self.classes[name]
         if name not in self._found:
-            ending = [d for full, d in self.classes.items() if full.endswith("." + name)]
-            self._found[name] = self.classes.get(name) or (
-                ending[0] if len(ending) == 1 else self.supplied(name)
-            )
+            ending = [
+                d for full, d in self.classes.items() if self._abbreviates and full.endswith("." + name)
+            ]
+            self._found[name] = ending[0] if len(ending) == 1 else self.supplied(name)
         return self._found[name]
 
     def record(self, name: str) -> s.Class | None:
@@ -91,20 +121,15 @@ class Library:
         return definition if definition and is_record(definition) else None
 
     def members(self, definition: s.Class) -> list[s.Component]:
-        """A function's variables or a record's fields, inherited ones first."""
+        """A function's variables or a record's fields."""
         key = id(definition)
         if key not in self._members:
-            self._members[key] = []  # ends a circle of `extends`
-            members = []
-            for extends in definition.extends:
-                base = self.find(extends.base)
-                if base is None and "Icons" not in extends.base:
-                    cause = f"{definition.name} extends {extends.base}, which is not in the file"
-                    raise ModiagError(cause, "Export the model flat.")
-                for member in self.members(base) if base else ():
-                    given = extends.modification.entries.get(member.name.key, s.Modification())
-                    members.append(replace(member, modification=merged(given, member.modification)))
-            members += map(self.resolve, definition.components)
+            bases = [clause.base for clause in definition.extends if ".Icons." not in clause.base]
+            if bases or definition.classes:
+                what = f"extends {bases[0]}" if bases else f"holds the class {definition.classes[0].name}"
+                cause = f"{definition.name} {what}, so the file is not flat"
+                raise ModiagError(cause, "Export the model flat, or give modiag its source.")
+            members = list(map(self.resolve, definition.components))
             if definition.kind == "function" and is_record(definition):
                 members = [member for member in members if "output" not in member.prefixes]
             self._members[key] = members
@@ -112,17 +137,15 @@ class Library:
 
     def resolve(self, component: s.Component) -> s.Component:
         """The component with its type followed down to a predefined one or a record."""
+        united(component.modification)
         for _ in range(100):
             if component.type in PREDEFINED:
                 return component
             definition = self.find(component.type)
             if definition is None:
-                if component.type in _STANDARD:
-                    literals = tuple(_STANDARD[component.type].split())
+                if literals := standard_literals(component.type):
                     return replace(component, type="enumeration", literals=literals)
-                if component.type.startswith(_UNIT_PACKAGES) and "Complex" not in component.type:
-                    return replace(component, type="Real")
-                return component
+                return replace(component, type=standard_type(component.type) or component.type)
             if definition.literals:
                 return replace(component, type="enumeration", literals=definition.literals)
             if definition.kind == "function" and not is_record(definition):
@@ -143,7 +166,7 @@ class Library:
         definition = self.classes.get(type_name)
         if definition and definition.literals:
             return definition.literals
-        return self._declared_in_place[0].get(type_name) or tuple(_STANDARD.get(type_name, "").split())
+        return self._declared_in_place[0].get(type_name) or standard_literals(type_name)
 
     def enumeration_literal(self, path: s.Path) -> Expr | None:
         """The ordinal of `Type.literal`, if the path is one."""

@@ -100,13 +100,42 @@ def test_the_command_takes_over_when_the_server_dies(mock_ompython):
     assert_same_model(model_of(PLANTS, "Line", "omc"), model_of(LINE))
 
 
+@pytest.mark.parametrize(
+    "module",
+    [
+        "raise ImportError('no zmq')",
+        "class OMCSessionZMQ: 'an older OMPython'",
+        "import time\ndef OMCSessionLocal(**_): time.sleep(600)",
+    ],
+    ids=["broken", "old", "hanging"],
+)
+def test_the_command_takes_over_when_ompython_cannot_start(mock_ompython, monkeypatch, module):
+    mock_ompython(module, omc=PRINT_LINE)
+    monkeypatch.setattr(process, "_LONGEST_IDLE", 2.0)
+    assert len(model_of(PLANTS, "Line", "omc").unknowns) == 79
+
+
+def test_omc_gets_the_version_that_the_model_uses(mock_omc, write, tmp_path):
+    log = tmp_path / "arguments.json"
+    flat = "class Plant\\n  Real x = 1;\\nend Plant;"
+    mock_omc(f"import json; pathlib.Path({str(log)!r}).write_text(json.dumps(sys.argv[1:])); print('{flat}')")
+    old, _ = (write(f"libraries/Lib {v}/package.mo", "package Lib end Lib;") for v in ("1.0", "2.0"))
+    plant = write(
+        "Plant.mo", 'model Plant Real x = Lib.k; annotation(uses(Lib(version = "1.0"))); end Plant;'
+    )
+    modiag.flatten(plant, libraries=[old.parents[1]])
+    assert json.loads(log.read_text()) == ["-i=Plant", str(plant), str(old)]
+
+
 def test_a_hanging_server_is_stopped(run, mock_ompython, monkeypatch, tmp_path):
     pids = tmp_path / "pids"
     mock_ompython(f"""
         import os, pathlib, subprocess, sys, time
         omc = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
         pathlib.Path({str(pids)!r}).write_text(f"{{os.getpid()}} {{omc.pid}}")
-        time.sleep(600)
+        class OMCSessionLocal:
+            def __init__(self, **_): pass
+            def sendExpression(self, *_, **__): time.sleep(600)
     """)
     monkeypatch.setattr(process, "_LONGEST_IDLE", 2.0)
     outcome = run("flatten", PLANTS, "--class", "Line")
