@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from modiag.model import expression as ex
 from modiag.model.callee import Callee
+from modiag.model.checked_slopes import checked_slopes
 from modiag.model.derivative import directional
 from modiag.model.evaluation import evaluate
-from modiag.model.expression import ONE, ZERO, Expr, apply, constant
+from modiag.model.expression import ONE, ZERO, Expr
 from modiag.model.loop import Loop
 from modiag.model.traversal import find_obstacle, postorder, substitute
 
@@ -61,17 +62,11 @@ class Function(Callee):
         return self._partials[position]
 
     def _verified(self, slopes: list[Expr], args: Sequence[Expr], position: int) -> list[Expr]:
-        """Check the slopes against differences, and use those where the slopes are wrong.
+        def values_at(argument: Expr) -> list[Expr]:
+            return self([*args[:position], argument, *args[position + 1 :]])
 
-        The derivative of an iteration need not be that of its limit: bisection has none, and
-        Newton's method has none when its first guess is right.
-        """
-        step = constant(1e-5) * (apply("abs", args[position]) + constant(1e-3))
-        below, at, above = (
-            self([arg + shift if k == position else arg for k, arg in enumerate(args)])
-            for shift in (-step, ZERO, step)
-        )
-        return [_trusted_slope(*values, step) for values in zip(slopes, below, at, above, strict=True)]
+        searches = any(loop.searches for loop in _loops(postorder(self.results)))
+        return checked_slopes(slopes, values_at, args[position], searches=searches)
 
 
 Rates = Callable[[Sequence[Expr], Sequence[Expr]], list[Expr] | None]
@@ -114,21 +109,12 @@ def effort(roots: Sequence[Expr]) -> Effort:
     return Effort(operations, max((part.depth + 1 for part in inner), default=0))
 
 
-def _trusted_slope(slope: Expr, below: Expr, at: Expr, above: Expr, step: Expr) -> Expr:
-    left, right = (at - below) / step, (above - at) / step
-    central = (above - below) / (ex.TWO * step)
-    noise = constant(1e-13) * apply("abs", at) / step
-
-    def close(a: Expr, b: Expr, tolerance: float) -> Expr:
-        return ex.less_equal(apply("abs", a - b), constant(tolerance) * apply("abs", b) + noise)
-
-    one_sided = ex.logical_or(close(slope, left, 1e-3), close(slope, right, 1e-3))
-    at_kink = ex.logical_and(ex.logical_not(close(left, right, 1e-3)), one_sided)
-    return ex.select(ex.logical_or(close(slope, central, 1e-7), at_kink), slope, central)
+def _loops(nodes: Sequence[Expr]) -> list[Loop]:
+    return [expr.data for expr in nodes if expr.op == "call" and isinstance(expr.data, Loop)]
 
 
 def _iterates(nodes: Sequence[Expr]) -> bool:
-    return any(n.op == "call" and isinstance(n.data, Loop) and any(n.data.smooth) for n in nodes)
+    return any(loop.iterates for loop in _loops(nodes))
 
 
 def _dependencies(roots: Sequence[Expr]) -> dict[Expr, int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from modiag import limits
 from modiag.model import expression as ex
@@ -10,7 +11,7 @@ from modiag.model.callee import Callee
 from modiag.model.derivative import directional
 from modiag.model.evaluation import evaluate
 from modiag.model.expression import ZERO, Expr
-from modiag.model.traversal import find_obstacle, symbols
+from modiag.model.traversal import find_obstacle, postorder, symbols
 
 
 class Loop(Callee):
@@ -33,6 +34,48 @@ class Loop(Callee):
         self.parameters = self.carried + self.captured
         self.obstacle = find_obstacle(condition, *steps)
         self._tangent_loops: dict[tuple[bool, ...], tuple[Loop, dict[Expr, Expr]]] = {}
+
+    @cached_property
+    def _moving(self) -> set[Expr]:
+        """The nodes that depend on a carried Real."""
+        moving = {name for name, smooth in zip(self.carried, self.smooth, strict=True) if smooth}
+        for expr in postorder((self.condition, *self.steps)):
+            if not moving.isdisjoint(expr.args):
+                moving.add(expr)
+        return moving
+
+    @cached_property
+    def iterates(self) -> bool:
+        """Whether its own Reals steer it, as they do an iteration, and not a sum of so many terms."""
+        nodes = postorder((self.condition, *self.steps))
+        return any(
+            (expr.op in ex.PIECEWISE_CONSTANT and expr in self._moving)
+            or (expr.op == "call" and isinstance(expr.data, Loop) and expr.data.iterates)
+            for expr in nodes
+        )
+
+    @cached_property
+    def searches(self) -> bool:
+        """Whether a Real is found by decisions alone, as in bisection, and not by interpolation."""
+        step_of = dict(zip(self.carried, self.steps, strict=True))
+        for name in self._moving.intersection(self.carried):
+            decides, computes, interpolates = False, False, False
+            seen, stack = set(), [name]
+            while stack:
+                if (expr := stack.pop()) in seen or expr not in self._moving:
+                    continue
+                seen.add(expr)
+                decides |= expr.op in ("select", "sign") and expr.args[0] in self._moving
+                computes |= expr.op in ("add", "subtract", "multiply")
+                interpolates |= expr.op == "divide" and expr.args[1] in self._moving
+                if expr.op not in ex.PIECEWISE_CONSTANT:
+                    stack += (
+                        [step_of[expr]] if expr in step_of else expr.args[expr.op in ("select", "pick") :]
+                    )
+            if decides and computes and not interpolates:
+                return True
+        inner = [expr.data for expr in postorder(self.steps) if expr.op == "call"]
+        return any(isinstance(loop, Loop) and loop.searches for loop in inner)
 
     def evaluate(self, args: Sequence[float]) -> Sequence[float]:
         values = dict(zip(self.parameters, args, strict=True))

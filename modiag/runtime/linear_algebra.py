@@ -145,8 +145,8 @@ def _solve_linear_plain(size: int, places: NDArray[np.int64], entries: Sequence[
         factors, _, solution, info = lapack.dgesv(matrix / largest[:, None], right / largest)
         if info == 0:
             if min(map(abs, factors.diagonal().tolist())) < _SOUND_PIVOT:
-                allowed = _SOUND_RESIDUAL * (sizes @ abs(solution) + abs(right))
-                if (abs(right - matrix @ solution) > allowed).any():
+                excess = abs(right - matrix.dot(solution)) - 2 * _SOUND_RESIDUAL * sizes.dot(abs(solution))
+                if max(excess.tolist()) > 0.0:
                     _improve(size, places, values, largest, solution)
             return solution.tolist()
     raise ValueError("a linear system is singular")

@@ -12,7 +12,6 @@ from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.expression import ONE, ZERO, Expr, apply
 from modiag.parser.scalarizer import values as v
-from modiag.parser.scalarizer.reductions import reduce
 from modiag.parser.scalarizer.values import Value
 
 
@@ -70,8 +69,11 @@ def _extreme(name: str) -> Callable[..., Value]:
     return lambda a, b: v.elementwise(functools.partial(apply, name), a, b)
 
 
-def sum_of(items: Sequence[Value]) -> Value:
-    return reduce("sum", items)
+def _promote(value: Value, count: Value) -> Value:
+    dimensions = v.integer(count, "a dimension")
+    if dimensions < len(v.shape(value)):
+        raise ModiagError(f"{v.describe(value)} has more than {dimensions} dimensions", "Check the call.")
+    return v.promote(value, dimensions) if dimensions else value
 
 
 def _vector(value: Value) -> Value:
@@ -128,7 +130,7 @@ BUILTINS: dict[str, Callable[..., Value]] = {
     "scalar": lambda value: v.as_array(value).item(),
     "vector": _vector,
     "matrix": lambda value: v.promote(value, 2).reshape(v.promote(value, 2).shape[:2]),
-    "promote": lambda value, count: v.promote(value, v.integer(count, "a dimension")),
+    "promote": _promote,
     "transpose": lambda value: np.swapaxes(_array(value), 0, 1),
     "symmetric": _symmetric,
     "skew": _skew,

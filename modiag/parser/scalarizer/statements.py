@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 
 from modiag import limits
-from modiag.errors import ModiagError
+from modiag.errors import LimitError, ModiagError
 from modiag.model import expression as ex
 from modiag.model.expression import FALSE, ONE, TRUE, ZERO, Expr
 from modiag.model.loop import Loop
@@ -18,7 +19,16 @@ from modiag.parser.scalarizer.ranges import Span
 from modiag.parser.scalarizer.values import Subscript, Value
 
 _RETURNED, _BROKEN = "\0returned", "\0broken"
+_FEW_TURNS = 6  # a loop that runs longer is looked at once, to see whether it searches
 Action = Callable[[], None]
+
+
+@dataclass(frozen=True)
+class _While:
+    test: Callable[[], Expr]
+    turn: Action
+    body: Sequence[s.Item]
+    counter: str = ""  # a variable that `turn` changes, beside those that the body assigns
 
 
 def receivers(lhs: s.Node) -> list[s.Node | None]:
@@ -96,7 +106,7 @@ class Executor:
             case s.For():
                 self._for(item)
             case s.While():
-                self._while(self._test(item.condition), self._runner(item.body), item.body)
+                self._while(_While(self._test(item.condition), self._runner(item.body), item.body))
             case s.Jump():
                 self.variables[_RETURNED if item.keyword == "return" else _BROKEN] = TRUE
             case _:
@@ -207,18 +217,27 @@ class Executor:
     def _for(self, item: s.For) -> None:
         (name, values), *inner = item.iterators
         body = [s.For(item.at, item.end, inner, item.body)] if inner else item.body
-        if isinstance(values, s.Range) and (span := self.evaluate.span(values)).varies_in_length:
-            self._counted_loop(name, values, span, body)
+        span = self.evaluate.span(values) if isinstance(values, s.Range) else None
+        if span and span.varies_in_length:
+            with self._counted(name, values, span, body, 0) as loop:
+                self._while(loop)
             return
         with closing(self.evaluate.each([(name, values)])) as turns:
-            for _ in turns:
+            for done, _ in enumerate(turns):
                 if self._halted() is TRUE:
                     break
+                if span and done == _FEW_TURNS:
+                    with self._counted(name, values, span, body, done) as rest:
+                        if self._ends_as_search(rest):
+                            break
                 self.run(body)
         self.variables[_BROKEN] = FALSE
 
-    def _counted_loop(self, name: str, values: s.Range, span: Span, body: Sequence[s.Item]) -> None:
-        """A `for` whose length varies, as a `while`. Turns are counted, so that rounding loses none."""
+    @contextmanager
+    def _counted(
+        self, name: str, values: s.Node, span: Span, body: Sequence[s.Item], first: int
+    ) -> Iterator[_While]:
+        """A `for` as a `while`. Turns are counted, so that rounding loses none."""
         counter = "\0turns of " + name
 
         def turn() -> None:
@@ -227,40 +246,59 @@ class Executor:
                 self.run(body)
             self.variables[counter] = done + ONE
 
-        with self.evaluate.bound(counter, ZERO, values):
-            self._while(lambda: ex.less(v.scalar(self.variables[counter]), span.count), turn, body, counter)
+        with self.evaluate.bound(counter, ex.constant(first), values):
+            yield _While(lambda: ex.less(v.scalar(self.variables[counter]), span.count), turn, body, counter)
 
-    def _while(
-        self, test: Callable[[], Expr], turn: Action, body: Sequence[s.Item], counter: str = ""
-    ) -> None:
-        def going() -> Expr:
-            halted = ex.logical_or(self._halted(), v.scalar(self.variables[VIOLATION]))
-            return (
-                FALSE
-                if halted.op == "constant" and halted.data
-                else ex.logical_and(ex.logical_not(halted), test())
-            )
+    def _going(self, loop: _While) -> Expr:
+        halted = ex.logical_or(self._halted(), v.scalar(self.variables[VIOLATION]))
+        if halted.op == "constant" and halted.data:
+            return FALSE
+        return ex.logical_and(ex.logical_not(halted), loop.test())
 
-        def turn_and_test() -> None:
-            """A `Loop` has only the value of its condition, so the asserts in it go with the turn."""
-            turn()
-            self._branch([(self._halted, lambda: None)], check)
-
-        def check() -> None:
-            test()
-
-        while (condition := going()).op == "constant" and condition.data:
+    def _while(self, loop: _While) -> None:
+        done = 0
+        while (condition := self._going(loop)).op == "constant" and condition.data:
+            if done == _FEW_TURNS and self._ends_as_search(loop):
+                break
             self.context.count_step()
-            turn()
+            loop.turn()
+            done += 1
         if condition.op != "constant":
-            changed = {target.path[0] for target in assigned_names(body)} | {counter, WARNING}
-            keys = [key for key in self.variables if isinstance(key, Expr) or key in changed]
-            self._open_loop(going, turn_and_test, [*keys, VIOLATION, _RETURNED, _BROKEN])
+            self._open_loop(loop)
         self.variables[_BROKEN] = FALSE
 
-    def _open_loop(self, going: Callable[[], Expr], turn: Action, keys: list[str | Expr]) -> None:
-        """Replace the variables that the loop changes by the results of a `Loop`."""
+    def _changed_by(self, loop: _While) -> list[str | Expr]:
+        changed = {target.path[0] for target in assigned_names(loop.body)} | {loop.counter, WARNING}
+        return [key for key in self.variables if isinstance(key, Expr) or key in changed]
+
+    def _ends_as_search(self, loop: _While) -> bool:
+        """Finish a search as a `Loop`, and say so. Unrolled, its derivative would pass for zero."""
+        scalars = [self.variables[key] for key in self._changed_by(loop) if not self.counts(key)]
+        if not any(isinstance(value, Expr) and value.args for value in scalars) or not _may_search(loop.body):
+            return False
         before = dict(self.variables)
+        try:
+            if self._open_loop(loop).searches:
+                return True
+        except LimitError:
+            raise
+        except ModiagError:  # its body needs to know which turn it is
+            pass
+        self.evaluate.variables = before
+        return False
+
+    def _turn_and_test(self, loop: _While) -> None:
+        """A `Loop` has only the value of its condition, so the asserts in that go with the turn."""
+
+        def test() -> None:
+            loop.test()
+
+        loop.turn()
+        self._branch([(self._halted, lambda: None)], test)
+
+    def _open_loop(self, written: _While) -> Loop:
+        """Replace the variables that the loop changes by the results of a `Loop`."""
+        before, keys = dict(self.variables), [*self._changed_by(written), VIOLATION, _RETURNED, _BROKEN]
         first = {
             key: v.named_leaves(before[key], key if isinstance(key, str) else ex.label(key)) for key in keys
         }
@@ -277,9 +315,9 @@ class Executor:
                 for key in keys
             }
             self.variables.update({key: v.with_leaves(before[key], starts[key]) for key in keys})
-            condition = going()
+            condition = self._going(written)
             self.variables.update({VIOLATION: ZERO, _RETURNED: FALSE, _BROKEN: FALSE})
-            turn()
+            self._turn_and_test(written)
             steps = {}
             for key in keys:
                 after = v.leaves(v.zip_leaves(lambda _, new: new, before[key], self.variables[key]))
@@ -300,6 +338,15 @@ class Executor:
         last = dict(zip(steps, loop([initial.get(p, p) for p in loop.parameters]), strict=True))
         for key in keys:
             before[key] = v.with_leaves(before[key], [last.get(x, initial[x]) for x in stand_ins[key]])
+        return loop
+
+
+def _may_search(body: Sequence[s.Item]) -> bool:
+    """Whether it decides something, and is no sweep over an array, whose structure must stay apart."""
+    parts = list(s.walk(body))
+    return all(part.key for part in parts if isinstance(part, s.Name)) and any(
+        isinstance(part, s.If | s.Conditional | s.Call) for part in parts
+    )
 
 
 def _merger(condition: Expr) -> Callable[[Expr, Expr], Expr]:

@@ -50,15 +50,6 @@ algorithm
   end for;
 end Math.Polynomials.evaluate;
 
-function Math.Matrices.solve
-  input Real A[:, :], b[:];
-  output Real x[size(b, 1)] = b;
-protected
-  Real LU[:, :] = A;
-  Integer n = size(b, 1), one = 1, pivots[size(b, 1)], info;
-external "FORTRAN 77" dgesv(n, one, LU, n, pivots, x, n, info);
-end Math.Matrices.solve;
-
 function Blocks.Continuous.Internal.Filter.coefficients.lowPass
   input Real cr_in[:], c0_in[:], c1_in[:], f_cut;
   output Real cr[size(cr_in, 1)], c0[size(c0_in, 1)], c1[size(c0_in, 1)];
@@ -383,3 +374,120 @@ function Utilities.Files.loadResource
   output String fileReference;
 external "C" fileReference = ModelicaInternal_fullPathName(uri);
 end Utilities.Files.loadResource;
+
+function Utilities.Files.fullPathName
+  input String name;
+  output String fullName;
+external "C" fullName = ModelicaInternal_fullPathName(name);
+end Utilities.Files.fullPathName;
+
+function Math.Matrices.LAPACK.dgesv_vec
+  input Real A[:, :], b[:];
+  output Real x[:] = b;
+  output Integer info;
+protected
+  Real LU[:, :] = A;
+  Integer n = size(A, 1), pivots[size(A, 1)];
+external "FORTRAN 77" dgesv(n, 1, LU, n, pivots, x, n, info);
+end Math.Matrices.LAPACK.dgesv_vec;
+
+function Math.Matrices.LAPACK.dgesv
+  input Real A[:, :], B[:, :];
+  output Real X[:, :] = B;
+  output Integer info;
+protected
+  Real LU[:, :] = A;
+  Integer n = size(A, 1), pivots[size(A, 1)];
+external "FORTRAN 77" dgesv(n, size(B, 2), LU, n, pivots, X, n, info);
+end Math.Matrices.LAPACK.dgesv;
+
+function Math.Matrices.LAPACK.dgetrf
+  input Real A[:, :];
+  output Real LU[:, :] = A;
+  output Integer pivots[min(size(A))], info;
+external "FORTRAN 77" dgetrf(size(A, 1), size(A, 2), LU, size(A, 1), pivots, info);
+end Math.Matrices.LAPACK.dgetrf;
+
+function Math.Matrices.LAPACK.dgetri
+  input Real LU[:, :];
+  input Integer pivots[:];
+  output Real inv[:, :] = LU;
+  output Integer info;
+protected
+  Real work[size(LU, 1)];
+external "FORTRAN 77" dgetri(size(LU, 1), inv, size(LU, 1), pivots, work, size(work, 1), info);
+end Math.Matrices.LAPACK.dgetri;
+
+function Math.Matrices.solve
+  input Real A[:, :], b[:];
+  output Real x[size(b, 1)];
+algorithm
+  x := Modelica.Math.Matrices.LAPACK.dgesv_vec(A, b);
+end Math.Matrices.solve;
+
+function Math.Matrices.solve2
+  input Real A[:, :], B[:, :];
+  output Real X[size(B, 1), size(B, 2)];
+algorithm
+  X := Modelica.Math.Matrices.LAPACK.dgesv(A, B);
+end Math.Matrices.solve2;
+
+function Math.Matrices.inv
+  input Real A[:, :];
+  output Real invA[size(A, 1), size(A, 1)];
+algorithm
+  invA := Modelica.Math.Matrices.LAPACK.dgesv(A, identity(size(A, 1)));
+end Math.Matrices.inv;
+
+function Math.Matrices.det
+  input Real A[:, :];
+  output Real result;
+protected
+  Real LU[size(A, 1), size(A, 1)];
+  Integer pivots[size(A, 1)];
+algorithm
+  (LU, pivots) := Modelica.Math.Matrices.LAPACK.dgetrf(A);
+  result := product(if pivots[k] == k then LU[k, k] else -LU[k, k] for k in 1:size(A, 1));
+end Math.Matrices.det;
+
+function Units.Conversions.from_degC
+  input Real Celsius;
+  output Real Kelvin;
+algorithm
+  Kelvin := Celsius + 273.15;
+end Units.Conversions.from_degC;
+
+function Units.Conversions.to_degC
+  input Real Kelvin;
+  output Real Celsius;
+algorithm
+  Celsius := Kelvin - 273.15;
+end Units.Conversions.to_degC;
+
+function Units.Conversions.from_deg
+  input Real degree;
+  output Real radian;
+algorithm
+  radian := Modelica.Constants.pi/180*degree;
+end Units.Conversions.from_deg;
+
+function Units.Conversions.to_deg
+  input Real radian;
+  output Real degree;
+algorithm
+  degree := 180/Modelica.Constants.pi*radian;
+end Units.Conversions.to_deg;
+
+function Units.Conversions.from_bar
+  input Real bar;
+  output Real Pa;
+algorithm
+  Pa := 1e5*bar;
+end Units.Conversions.from_bar;
+
+function Units.Conversions.to_bar
+  input Real Pa;
+  output Real bar;
+algorithm
+  bar := Pa/1e5;
+end Units.Conversions.to_bar;

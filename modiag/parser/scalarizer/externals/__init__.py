@@ -14,7 +14,7 @@ from modiag.parser.scalarizer.externals import (
     tables,
 )
 from modiag.parser.scalarizer.externals.call import Call, written_arguments
-from modiag.parser.syntax import External
+from modiag.parser.syntax import External, Name
 
 _FAMILIES = (decompositions, files, linear_systems, mathematics, random_numbers, strings, tables)
 _ROUTINES = {name: routine for family in _FAMILIES for name, routine in family.ROUTINES.items()}
@@ -57,10 +57,10 @@ def run_external(name: str, external: External, evaluator: Evaluator, outputs: l
         returned = routine.run(call)
     except ModiagError as error:
         raise error.locate(place) from None
-    passed = {node.key for node in written if hasattr(node, "key")}
-    receiver = getattr(external, "result", "") or next((x for x in outputs if x not in passed), "")
+    passed = {node.key for node in written if isinstance(node, Name)}
+    receiver = external.result or next((x for x in outputs if x not in passed), "")
     if receiver in outputs and receiver not in call.assigned:
         if returned is not None:
             evaluator.variables[receiver] = returned
-        elif getattr(external, "result", ""):
+        elif external.result:
             raise ModiagError(f"the external code {name} returns nothing", "Check the call.", place)

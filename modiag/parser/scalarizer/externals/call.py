@@ -119,10 +119,8 @@ class Routines(dict[str, Routine]):
 def written_arguments(external: s.External, evaluator: Evaluator, outputs: Sequence[str]) -> list[s.Node]:
     """The call's arguments. Without a call they are the inputs, and the outputs if there are several."""
     if external.arguments is not None:
-        return [_variable(x, external.at) if isinstance(x, str) else x for x in external.arguments]
-    inputs = [name for name, member in evaluator.declared.items() if "input" in member.prefixes] or [
-        str(name) for name in evaluator.variables if name not in outputs and str(name)[0] != "\0"
-    ]
+        return list(external.arguments)
+    inputs = [name for name, member in evaluator.declared.items() if "input" in member.prefixes]
     return [_variable(name, external.at) for name in (*inputs, *(outputs if len(outputs) > 1 else ()))]
 
 

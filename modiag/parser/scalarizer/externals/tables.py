@@ -11,21 +11,26 @@ from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.derivative import directional
 from modiag.model.expression import ZERO, Expr, constant
+from modiag.model.runtime_function import RuntimeFunction
 from modiag.model.standard_table import Extrapolation, Lookup, StandardTable, TimeTable
 from modiag.model.table import Floats, Smoothness
-from modiag.model.traversal import find_obstacle, substitute
+from modiag.model.traversal import substitute
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.externals.call import Call, Routines
 from modiag.parser.scalarizer.externals.files import model_files
 from modiag.parser.scalarizer.values import Value
+from modiag.runtime.failures import no_table
 
 ROUTINES = Routines()
+_NO_TABLE = RuntimeFunction(no_table, 1, lambda _, results, changes: [results[0] * changes[0]])
 _CURVE, _SURFACE, _SCHEDULE = "CombiTable1D", "CombiTable2D", "CombiTimeTable"
 
 
 def _define(kind: str, action: str, parameters: str, run: Callable[[str, Call], Value | None]) -> None:
-    define = ROUTINES.define(f"ModelicaStandardTables_{kind}_{action}", parameters, by_name=True)
-    define(functools.partial(run, kind))
+    @ROUTINES.define(f"ModelicaStandardTables_{kind}_{action}", parameters, by_name=True)
+    def _(call: Call) -> Value | None:
+        is_missing = "tableID" in call.given and isinstance(call.value("tableID"), Expr)
+        return _without_table(call) if is_missing else run(kind, call)
 
 
 def _invalid(cause: str) -> ModiagError:
@@ -73,14 +78,22 @@ def _construct(kind: str, call: Call) -> Value:
 
 
 def _handle(kind: str, call: Call) -> tuple[StandardTable, tuple[Expr, ...]]:
-    """The table and its settings, or the reason why it could not be made."""
     handle = call.value("tableID")
     if isinstance(handle, v.Handle) and isinstance(table := handle.content, StandardTable):
-        if (len(table.axes) == 2) == (kind == _SURFACE) and bool(handle.settings) == (kind == _SCHEDULE):
+        made_as = _SURFACE if len(table.axes) == 2 else _SCHEDULE if handle.settings else _CURVE
+        if made_as == kind:
             return table, handle.settings
-    elif obstacle := find_obstacle(*v.leaves(handle)):
-        raise ModiagError(obstacle.construct.partition(": ")[2], obstacle.remedy, obstacle.place)
     raise ModiagError(f"{call.name} is not given a {kind}", "Check the call.")
+
+
+def _without_table(call: Call) -> Value | None:
+    """Where the constructor has failed. The result depends on it, so that a refusal gives its cause."""
+    given = [call.scalar(name) for name in call.given if name not in ("ends", "pre_nextTimeEvent")]
+    (result,) = _NO_TABLE([ex.total(given)])
+    if "ends" not in call.given:
+        return result
+    call.set("ends", v.fill(result, [2]))
+    return None
 
 
 def _limit(end: int, kind: str, call: Call) -> Value | None:
