@@ -222,14 +222,15 @@ class Emitter:
             for row, gradient in enumerate(gradients(hoisted.residuals, column))
             for symbol, slope in gradient.items()
         }
-        body = Body(self, [*hoisted.residuals, *slopes.values()])
+        body = Body(self, [*hoisted.residuals, hoisted.region, *slopes.values()])
         unknowns = [body.names[symbol] for symbol in step.unknowns]
         for k, symbol in enumerate(hoisted.parameters):
             body.add(f"{body.names[symbol]} = _given[{k}]")
         if len(unknowns) == 1:
             body.add(f"_residual = {body.compute(hoisted.residuals)[0]}")
+            region = body.compute([hoisted.region])[0]
             body.add("if not _with_slope:")
-            body.add("return _residual, 0.0", 2)
+            body.add(f"return _residual, {region}", 2)
             body.add(f"return _residual, {body.compute(list(slopes.values()) or [ZERO])[0]}")
             parameters, factory = [*unknowns, "_given", "_with_slope"], "scalar_solver"
         else:
@@ -237,10 +238,12 @@ class Emitter:
                 body.add(f"{unknown} = float(_z[{k}])")
             for k, text in enumerate(body.compute(hoisted.residuals)):
                 body.add(f"_residuals[{k}] = {text}")
+            region = body.compute([hoisted.region])[0]
             body.add("if not _with_slopes:")
-            body.add("return", 2)
+            body.add(f"return {region}", 2)
             for target, text in zip(slopes, body.compute(list(slopes.values())), strict=True):
                 body.add(f"{target} = {text}")
+            body.add("return 0.0")
             parameters, factory = ["_z", "_given", "_residuals", "_slopes", "_with_slopes"], "system_solver"
         heading = "The equations for " + ", ".join(map(ex.label, step.unknowns))
         self._define(f"{name}_equations", parameters, body, heading[:300])
@@ -251,12 +254,12 @@ class _Hoisted:
     """An iteration's residuals, with the parts that no unknown changes computed once beforehand."""
 
     def __init__(self, step: Iteration) -> None:
-        varying = set(step.unknowns)
-        for expr in postorder(step.residuals):
+        varying, roots = set(step.unknowns), [*step.residuals, step.region]
+        for expr in postorder(roots):
             if not varying.isdisjoint(expr.args):
                 varying.add(expr)
         fixed: dict[Expr, Expr] = {}
-        stack, seen = list(step.residuals), set()
+        stack, seen = list(roots), set()
         while stack:
             expr = stack.pop()
             if expr in varying and expr not in seen:
@@ -264,7 +267,7 @@ class _Hoisted:
                 stack += expr.args[:1] if expr.op == "select" else expr.args  # branches must stay lazy
             elif expr.args and expr not in varying:
                 fixed.setdefault(expr, ex.symbol(f"\0known\0{len(fixed)}"))
-        self.residuals = substitute(step.residuals, fixed)
-        self.parameters = [symbol for symbol in symbols(*self.residuals) if symbol not in step.unknowns]
+        *self.residuals, self.region = substitute(roots, fixed)
+        self.parameters = [s for s in symbols(*self.residuals, self.region) if s not in step.unknowns]
         meaning = {symbol: expr for expr, symbol in fixed.items()}
         self.given = [meaning.get(symbol, symbol) for symbol in self.parameters]
