@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,9 +56,18 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """Return "Did you mean ...?" with the nearest of `known`, or `otherwise`."""
     names = list(known)
     close = [other for other in names if other.lower() == name.lower()]
-    close = close or difflib.get_close_matches(name, names, n=3, cutoff=0.6)
+    close = close or difflib.get_close_matches(name, _neighbours(name, names), n=3, cutoff=0.6)
     close = close or [other for other in names if other.endswith("." + name)][:3]
     return f"Did you mean {' or '.join(close)}?" if close else otherwise
+
+
+def _neighbours(name: str, names: list[str], most: int = 2000) -> list[str]:
+    """Comparing is slow, so of many names only the nearest in the alphabet are tried."""
+    if len(names) <= most:
+        return names
+    ordered = sorted(names)
+    first = max(bisect.bisect(ordered, name) - most // 2, 0)
+    return ordered[first : first + most]
 
 
 def on_one_line(message: str) -> str:

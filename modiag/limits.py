@@ -22,8 +22,8 @@ OUTPUT_VALUES = 500_000_000
 
 # Work is counted, not timed, so that a model is read or refused alike on every machine.
 # A step is about what it takes to visit one element of an array.
-STEPS = 12_000_000
-STEPS_PER_CHARACTER = 10  # on top: a long file is no runaway
+STEPS = 15_000_000
+STEPS_PER_CHARACTER = 20  # on top: a long file is no runaway
 STEPS_TO_BUILD = 6  # an operation on scalars, or one part of an expression
 STEPS_TO_DECLARE = 40  # a variable, an equation or a component
 

@@ -14,7 +14,7 @@ def united(modification: s.Modification | None) -> s.Modification:
     if modification is None:
         return _NO_MODIFICATION
     for entry in modification.entries.values():
-        for other in entry.repeats:
+        for other in entry.repeats or ():
             if entry.value and other.value and not s.alike(entry.value, other.value):
                 raise s.MisplacedError(other.at, "this is modified twice", "Keep one of the two values.")
             if other.value:
@@ -22,7 +22,7 @@ def united(modification: s.Modification | None) -> s.Modification:
             entry.keyword = entry.keyword or other.keyword
             entry.each, entry.final = entry.each or other.each, entry.final or other.final
             add_entries(entry, other.entries.items())
-        entry.repeats = ()
+        entry.repeats = None
         if entry.entries:
             united(entry)
     return modification
@@ -32,8 +32,9 @@ def add_entries(into: s.Modification, entries: Iterable[tuple[str, s.Modificatio
     for key, entry in entries:
         first = into.entries.setdefault(key, entry)
         if first is not entry:
-            first.repeats += (entry, *entry.repeats)
-            entry.repeats = ()
+            first.repeats = first.repeats or []
+            first.repeats += [entry, *(entry.repeats or ())]
+            entry.repeats = None
 
 
 def merged(outer: s.Modification, inner: s.Modification) -> s.Modification:

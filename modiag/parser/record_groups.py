@@ -184,7 +184,7 @@ class _Groups:
         while scalars.values and (leaf := next(leaves, None)):
             value, given = scalars.values.pop(0), s.Modification()
             if scalars.modifiers and scalars.modifiers[0].name == leaf.name:
-                given = united(replace(scalars.modifiers.pop(0).content, repeats=()))
+                given = united(replace(scalars.modifiers.pop(0).content, repeats=None))
             elif leaf.member.modification.entries:
                 raise self._refusal(scalars.group)
             if value and not _fits(value, leaf.member):
@@ -351,7 +351,7 @@ def _sources(paths: list[s.Path], overruns: list[_Scalars]) -> dict[s.Path, tupl
     for nearness, path, scalars, position in sorted(pairs, key=lambda pair: -pair[0]):
         if path in found or (id(scalars), position) in taken:
             continue
-        given = united(replace(scalars.modifiers[position].content, repeats=()))
+        given = united(replace(scalars.modifiers[position].content, repeats=None))
         if len(scalars.values) == len(scalars.modifiers):
             given.value = given.value or scalars.values[position]
         rivals = [

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from modiag import limits
 from modiag.errors import ModiagError
 
 T = TypeVar("T")
@@ -191,11 +192,11 @@ class Modification:
     # How many levels above `value` the nearest `each` stands, if there is one.
     each_distance: int | None = None
     keyword: str = ""  # `redeclare`, `replaceable` or `break`, whose content is not kept
-    repeats: tuple[Modification, ...] = ()  # later entries of the same name, which an annotation may have
+    repeats: list[Modification] | None = None  # later entries of this name, as an annotation may have
 
     def each_entry(self, name: str) -> list[Modification]:
         first = self.entries.get(name)
-        return [first, *first.repeats] if first else []
+        return [first, *(first.repeats or ())] if first else []
 
 
 @dataclass(slots=True)
@@ -271,8 +272,10 @@ class Class:
 def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[object]:
     """Every node and item below `root`, apart from calls of the functions in `skip_calls`."""
     stack: list[Any] = [root]
+    count = 0
     while stack:
         part = stack.pop()
+        count += 1
         kind: type = type(part)
         if kind is list or kind is tuple:
             stack += part[::-1]
@@ -282,6 +285,7 @@ def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[obj
             yield part
             for name in fields:
                 stack.append(getattr(part, name))
+    limits.charge(count)
 
 
 @functools.cache
@@ -311,6 +315,7 @@ def rename(root: T, change: Callable[[Name], Node]) -> T:
     """A copy of `root` in which each name, from the inside out, has gone through `change`."""
 
     def copy(part: Any) -> Any:
+        limits.charge(2)
         if isinstance(part, list | tuple):
             return type(part)([copy(item) for item in part])
         if isinstance(part, dict):

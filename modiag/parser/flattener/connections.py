@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from modiag import limits
 from modiag.errors import ModiagError, ModiagWarning
 from modiag.parser import names
 from modiag.parser import syntax as s
@@ -106,6 +107,7 @@ class Connections:
             raise error.locate(self._tree.place(at)) from None
 
         def scalar(index: tuple[int, ...]) -> Any:
+            limits.charge(limits.STEPS_TO_DECLARE)
             if not all(1 <= position <= size for position, size in zip(index, shape, strict=True)):
                 cause = f"{component.key} has the size {list(shape)}, and no element {list(index)}"
                 raise ModiagError(cause, "Check the subscript.", self._tree.place(at))
@@ -163,6 +165,7 @@ class Connections:
         self._parents[self._root(b)] = self._root(a)
 
     def note_flow(self, component: Component) -> None:
+        limits.charge(limits.STEPS_TO_DECLARE * math.prod(self._tree.structure.shape(component)))
         if not self._in_connector(component):
             cause = f"{component.key} is a flow, but not in a connector"
             raise ModiagError(cause, "Remove `flow`, or make its class a connector.", component.place)

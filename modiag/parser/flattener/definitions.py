@@ -128,7 +128,7 @@ class Definitions:
                 name = nodes.name_of(tuple(self.function(cls, at).split(".")), at)
                 rules.append(s.Modification(rule.entries, name, at=at))
             if rules:
-                return s.Modification({"derivative": replace(rules[0], repeats=tuple(rules[1:]))})
+                return s.Modification({"derivative": replace(rules[0], repeats=rules[1:])})
             if definition.components or definition.sections:
                 break
         return s.Modification()

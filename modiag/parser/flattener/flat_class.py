@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from modiag import limits
 from modiag.errors import ModiagError
 from modiag.model.source import Source
 from modiag.parser import syntax as s
@@ -35,7 +36,13 @@ class Flattened:
 
 
 def flatten(libraries: Libraries, class_name: str, parameters: Mapping[str, Any]) -> Flattened:
-    return _Assembly(Tree(_find(Top(libraries), class_name), parameters)).run()
+    cls = _find(Top(libraries), class_name)
+    try:
+        return _Assembly(Tree(cls, parameters)).run()
+    except RecursionError:
+        raise limits.too_deep().locate(cls.place) from None
+    except ModiagError as error:
+        raise error.locate(cls.place) from None
 
 
 def _find(top: Top, name: str) -> Class:

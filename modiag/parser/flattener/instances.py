@@ -304,7 +304,7 @@ class Instance:
 
     def _unite(self, scope: Scope, parts: list[tuple[int, Class | Component]]) -> None:
         """Put own and inherited elements in order. One that comes twice must be the same both times."""
-        limits.charge(limits.STEPS_TO_BUILD * len(parts))
+        limits.charge(3 * limits.STEPS_TO_BUILD * len(parts))
         scope.names.clear()
         for at, element in parts:
             name = _own_name(element)

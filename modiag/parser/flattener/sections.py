@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from modiag import limits
-from modiag.errors import ModiagError
+from modiag.errors import LimitError, ModiagError
 from modiag.parser import syntax as s
 from modiag.parser.flattener import subset
 from modiag.parser.flattener.expressions import Iterators, Loop, Translator
@@ -45,7 +45,13 @@ class Sections:
         return s.Section(section.is_algorithm, section.is_initial, self._items(section.items))
 
     def _items(self, items: Sequence[s.Item]) -> list[s.Item]:
-        return [flat for item in items for flat in self._item(item)]
+        translated = []
+        for item in items:
+            try:
+                translated += self._item(item)
+            except LimitError as error:
+                raise error.locate(self._flat.scope.place(item.at)) from None
+        return translated
 
     def _item(self, item: s.Item) -> list[s.Item]:
         flat, at = self._flat, self._base + item.at

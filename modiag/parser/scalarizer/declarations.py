@@ -16,6 +16,7 @@ from modiag.model.dae import Role, Variable
 from modiag.model.derivative import time_derivative
 from modiag.model.expression import Expr
 from modiag.model.source import Origin
+from modiag.model.traversal import postorder
 from modiag.parser import names
 from modiag.parser import syntax as s
 from modiag.parser.modifications import merged
@@ -60,7 +61,7 @@ class Declarations:
         self.variables: dict[str, Variable] = {}
         self.assumed: list[str] = []
         self.checks: list[Expr] = []
-        self.differentiate = time_derivative(self._varies)
+        self._time_derivative = time_derivative(self._varies)
         components = [self._with_ordinals(component) for component in model.components]
         self._again: dict[s.Path, Slot] = {}
         self._restated: list[tuple[Slot, s.Node, s.Node]] = []
@@ -111,6 +112,11 @@ class Declarations:
 
         path = tuple(p if isinstance(p, str) else tuple(map(ordinal, p)) for p in component.name.path)
         return replace(component, name=s.Name(component.name.at, path, names.join(path)))
+
+    def differentiate(self, expr: Expr) -> Expr:
+        if expr.args:
+            limits.charge(limits.STEPS_TO_DECLARE * len(postorder([expr])))
+        return self._time_derivative(expr)
 
     def _varies(self, name: str) -> bool:
         variable = self.variables.get(name)
@@ -349,7 +355,7 @@ class Declarations:
             raise LimitError(
                 f"the model is over the limit of {limits.SCALARS:,} scalars", "Export a part of it."
             )
-        limits.charge(limits.STEPS_TO_DECLARE * math.prod(shape))
+        limits.charge(limits.STEPS_TO_DECLARE // 2 * math.prod(shape))
         origin = Origin(self._context.source, component.name.at, component.name.at)
         discrete = component.type != "Real" or "discrete" in component.prefixes
         variables = [

@@ -23,6 +23,7 @@ from modiag.parser.scalarizer.library import is_record
 from modiag.parser.scalarizer.statements import Executor
 from modiag.parser.scalarizer.values import Record, Value
 
+_STEPS_TO_SPECIALISE = 1000
 _EXTERNAL_REMEDY = "Write it in Modelica, or ask only for variables that do not depend on it."
 
 
@@ -167,6 +168,7 @@ class Functions:
         self, definition: s.Class, arguments: Record, key: Hashable, lineage: Lineage | None
     ) -> _Specialised:
         context = self._context
+        limits.charge(_STEPS_TO_SPECIALISE)
         named = v.named_leaves(arguments, "")
         stand_ins = [leaf if ex.is_literal(leaf) else ex.symbol("\0" + name[1:]) for name, leaf in named]
         parameters = [leaf for leaf in stand_ins if not ex.is_literal(leaf)]
