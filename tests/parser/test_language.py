@@ -115,7 +115,8 @@ def test_a_sum_of_ten_thousand_terms(tmp_path):
     ],
     ids=lambda body: body[:30],
 )
-def test_what_would_never_end_is_refused(tmp_path, body):
+def test_what_would_never_end_is_refused(tmp_path, monkeypatch, body):
+    monkeypatch.setenv("MODIAG_WORK", "0.05")
     functions = """function forever input Real x; output Real y = x;
     algorithm while y > 0 loop y := y + 1; end while; end forever;
     function deeper input Real x; output Real y; algorithm y := deeper(x + 1); end deeper;"""

@@ -75,3 +75,32 @@ def test_no_file_of_a_package_is_overwritten(run, library):
     before = part.read_text()
     outcome = run("flatten", library, "--class", "Lib.Parts.Lag", "-o", part)
     assert outcome.code == 2 and part.read_text() == before
+
+
+def plant_using(write, version):
+    uses = f'annotation(uses(Lib(version = "{version}")));'
+    return write("plant/Plant.mo", f"model Plant Real x = Lib.k; {uses} end Plant;")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("version", "k"), [("1.2", 1), ("1.2.0", 1), ("1.10", 2), ("3.0", 3), ("2.5", 3)])
+def test_uses_picks_the_version(write, library, version, k):
+    annotation = 'annotation(version = "3.0", conversion(noneFromVersion = "2.0", noneFromVersion = "2.5"));'
+    other = write("more/Lib.mo", f"package Lib constant Real k = 3; {annotation} end Lib;")
+    text = modiag.flatten(plant_using(write, version), libraries=[library.parent, other.parent])
+    assert f"Real x = {k};" in text
+
+
+def test_another_version_is_taken_only_with_a_warning(write, library):
+    with pytest.warns(modiag.ModiagWarning, match=r"uses version 0\.9 of Lib, but version 1\.10"):
+        modiag.flatten(plant_using(write, "0.9"), libraries=[library.parent])
+    named = write("Lib.mo", 'package Lib constant Real k = 3; annotation(version = "3.0"); end Lib;')
+    with pytest.warns(modiag.ModiagWarning, match=r"but version 3\.0"):
+        modiag.flatten(plant_using(write, "1.2"), libraries=[named])
+
+
+def test_a_library_brings_the_version_that_it_uses_from_beside_it(write, library):
+    uses = 'annotation(uses(Lib(version = "1.2")));'
+    middle = write("libraries/Middle.mo", f"package Middle constant Real k = Lib.k; {uses} end Middle;")
+    plant = write("Plant.mo", "model Plant Real x = Middle.k; end Plant;")
+    assert "Real x = 1;" in modiag.flatten(plant, libraries=[middle])
