@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +10,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from modiag.data.block import BLOCK_ROWS, Block, Sheet, needed_positions
+from modiag.data.block import BLOCK_ROWS, Block, Sheet
 from modiag.data.columns import Column
-from modiag.data.header import named_header
+from modiag.data.frames import typed_header
+from modiag.data.header import ROWS_SAMPLED, named_header
 from modiag.errors import ModiagError, Place
+from modiag.parser.mat_file import load_matrices
 from modiag.study.data_keys import DataKeys
 
 
 def open_parquet(path: Path, columns: Sequence[Column], keys: DataKeys) -> Sheet:
     table = pl.scan_parquet(path.resolve(), glob=False, hive_partitioning=False)
-    schema = table.collect_schema()
-    header = named_header(schema.names(), columns, keys.time_column, str(path))
-    stamps = [k for k, kind in enumerate(schema.dtypes()) if kind in (pl.Datetime, pl.Date)]
-    header = replace(header, time=header.time or tuple(stamps[:1]))
-    positions = needed_positions(header)
+    header = typed_header(table.head(ROWS_SAMPLED).collect().get_columns(), columns, keys, str(path))
+    positions = header.needed_positions
 
     def blocks() -> Iterator[Block]:
         for start in range(0, table.select(pl.len()).collect().item(), BLOCK_ROWS):
@@ -36,16 +34,12 @@ def open_parquet(path: Path, columns: Sequence[Column], keys: DataKeys) -> Sheet
 
 def open_result(path: Path, columns: Sequence[Column], keys: DataKeys) -> Sheet:
     """A simulation result, or a MATLAB file with one vector for each column."""
-    import scipy.io
-
     try:
-        content = scipy.io.loadmat(path, chars_as_strings=False, appendmat=False)
+        content = load_matrices(path)
         names, column = _trajectories(content) if "dataInfo" in content else _vectors(content)
-        header = named_header(names, columns, keys.time_column, str(path))
-        cells = {k: pl.Series(column(k), dtype=pl.Float64) for k in needed_positions(header)}
-    except (ModiagError, MemoryError):
-        raise
-    except Exception as error:  # SciPy raises all kinds on a damaged file
+        header = named_header(names, [], columns, keys, str(path))
+        cells = {k: pl.Series(column(k), dtype=pl.Float64) for k in header.needed_positions}
+    except (ValueError, LookupError, TypeError, OverflowError) as error:
         remedy = "Write the result again, as CSV or in MATLAB's format 4 to 7."
         raise ModiagError(f"cannot read it as a .mat file: {error}", remedy, Place(str(path))) from None
     lengths = {len(values) for values in cells.values()}
@@ -65,7 +59,7 @@ def _strings(matrix: NDArray[Any]) -> list[str]:
 def _trajectories(content: dict[str, Any]) -> _Columns:
     """`dataInfo` gives each name's matrix and column, from 1; a negative column means a negated alias."""
     is_transposed = "binTrans" in _strings(content["Aclass"])
-    stored = {key: value.T if is_transposed else value for key, value in content.items() if key[0] != "_"}
+    stored = {key: value.T if is_transposed else value for key, value in content.items()}
     varying = stored["data_2"]
 
     def column(k: int) -> NDArray[np.float64]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from modiag.errors import Place
 from modiag.model.problem import Problem
@@ -20,6 +20,7 @@ class Column:
     model_unit: str = ""
     is_required: bool = True
     place: Place | None = None
+    is_input: bool = False
 
 
 def input_columns(target: Target, problem: Problem, *, required: bool = True) -> list[Column]:
@@ -31,7 +32,7 @@ def input_columns(target: Target, problem: Problem, *, required: bool = True) ->
         is_set = entry.constant or bool({known.name, variable.name} & target.study.parameters.keys())
         is_required = (required and not is_set) or entry.column is not None
         place = target.place("inputs", known.name)
-        columns.append(_column(known.name, entry, variable.unit, is_required, place))
+        columns.append(replace(_column(known.name, entry, variable.unit, is_required, place), is_input=True))
     return columns
 
 

@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import datetime
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from modiag.errors import ModiagError, Place
+from modiag.data import zones
+from modiag.errors import ModiagError
 from modiag.study.data_keys import DateOrder
 
 Seconds = NDArray[np.float64]
 
 DAY = 86400.0
 SPREADSHEET_EPOCH = 25569.0  # 1970-01-01, in a spreadsheet's days
+# Programs that have no type for a time of day put it on one of these days.
+DUMMY_DAY = r"(?:1899-12-3[01]|1900-01-0[01]|1904-01-01)[ T]"
 _MONTHS = (
-    *("jan ene gen", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai maj mag", "jun juin giu"),
-    *("jul juil lug", "aug aoû ago", "sep set", "oct okt ott", "nov", "dec dez déc dic"),
+    *("jan ene gen", "feb fév fev", "mar mär mrz mrt", "apr avr abr", "may mai maj mag mei", "jun juin giu"),
+    *("jul juil lug", "aug aoû ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic"),
 )
 _MONTH_NUMBERS = {name: k for k, names in enumerate(_MONTHS, 1) for name in names.split()}
-_CLOCK = (
-    r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]\.?m\.?)?"
-)
-_ZONE = r"\s*(?P<zone>z|utc|gmt)?\s*(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?"
+_HALF = r"\s*(?P<half>[ap]\.?m\b\.?)?"
+_CLOCK = rf"(?P<hour>\d{{1,2}})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?{_HALF}"
+_OFFSET = r"[-+]\d\d?(?::?\d\d)?"
+# A name after an offset adds nothing to it.
+_ZONE = rf"\s*\(?(?P<zone>(?:utc|gmt)?\s*{_OFFSET}|[a-z][a-z_/]*)?\)?(?P<note>\s*[(\[]?[a-z][a-z_/ ]*[)\]]?)?"
 _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
     r"(?P<a>\d{1,4}|\p{L}{3,10})(?:st|nd|rd|th)?(?P<mark>\.\s?|[-/ ])"
@@ -32,6 +37,8 @@ _STAMP = (
     rf"(?:(?:t|_|,?\s+){_CLOCK}{_ZONE})?$"
 )
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t_ ]?(\d\d):?(\d\d):?(\d\d)?"
+_PLAIN_ISO = r"^(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-5][0-9]$"
+_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 
 
 @dataclass(frozen=True)
@@ -40,56 +47,87 @@ class Dates:
 
     readings: dict[DateOrder, Seconds]
     has_zone: NDArray[np.bool_]
-    has_dots: bool = False
+    mark: str = ""  # between the parts of a date: "-", "." or "/", and "name" for a month's name
 
 
-def read_dates(text: pl.Series, time_format: str | None = None) -> Dates:
+def read_dates(text: pl.Series, time_format: str | None = None, time_zone: str | None = None) -> Dates:
+    """`time_zone` only says what the names of zones mean."""
     text = text.str.strip_chars()
     if time_format:
-        return _formatted(text, time_format)
+        return _formatted(text, time_format, time_zone)
+    if text.str.contains(_PLAIN_ISO).all():  # the most usual spelling, ten times as fast
+        stamps = text.str.replace("T", " ", literal=True).str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)
+        if not stamps.has_nulls():
+            return typed_dates(stamps)
     text = text.str.to_lowercase().str.replace_all("[\u00a0\u202f]", " ")
-    text = text.str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}").str.replace(r":$", "")
-    parts = text.str.extract_groups(_STAMP).struct.unnest()
-
-    def number(name: str) -> Seconds:
-        return parts[name].str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-
-    a, b, c = number("a"), number("b"), number("c")
+    text = text.str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}").str.replace(r":($|[-+z ])", "$1")
+    parts = text.str.replace(r"^(\d{4})(\d\d)(\d\d)\b", "$1-$2-$3").str.extract_groups(_STAMP).struct.unnest()
+    a, b, c = (_numbers(parts[name]) for name in "abc")
     named_a, named_b = _month(parts["a"], a), _month(parts["b"], b)
-    hour, minute, second = (np.nan_to_num(number(name)) for name in ("hour", "minute", "second"))
-    half = parts["half"].str.slice(0, 1).fill_null("").to_numpy()
-    is_clock = (hour <= np.where(half == "", 24, 12)) & (minute < 60) & (second < 61)
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    offset = 3600 * np.nan_to_num(number("zone_hour")) + 60 * np.nan_to_num(number("zone_minute"))
-    offset *= np.where(parts["sign"].fill_null("").to_numpy() == "-", -1, 1)
-    clock = np.where(is_clock, 3600 * hour + 60 * minute + second - offset, np.nan)
-    # These spellings say their order themselves.
-    is_certain = (a > 31) | ~np.isnan(named_a) | ~np.isnan(named_b)
-    certain = np.where(
-        a > 31,
-        _midnight(a, np.fmax(b, named_b), c),
-        np.where(np.isnan(named_a), _midnight(c, named_b, a), _midnight(c, named_a, b)),
-    )
-    has_dashes = (parts["mark"] == "-").fill_null(False).to_numpy()
-    orders: dict[DateOrder, Seconds] = {
-        "day-first": _midnight(c, b, a),
-        "month-first": _midnight(c, a, b),
-        "year-first": np.where(has_dashes, _midnight(a, b, c), np.nan),
-    }
+    clock = np.where(parts["hour"].is_null().to_numpy(), 0.0, _time_of_day(parts))
+    zone = parts["zone"].set(parts["zone"].is_in(["h", "hrs", "uhr"]).fill_null(False), None)
+    offset = _offsets(zone, time_zone)
+    _refuse_intervals(text, clock, offset)
+    # Words after the name of a zone may change its meaning.
+    clock[(parts["note"].is_not_null() & ~zone.str.contains(r"\d").fill_null(False)).to_numpy()] = np.nan
+    clock -= np.nan_to_num(offset)
+    # Some spellings say their order themselves.
+    year_first, has_name = _midnight(a, np.fmax(b, named_b), c), ~np.isnan(named_b)
+    is_certain = (a > 31) | ~np.isnan(named_a)
+    certain = np.where(a > 31, year_first, _midnight(c, named_a, b))
+    day_first = _midnight(c, np.fmax(b, named_b), a)
+    orders = (day_first, np.where(has_name, day_first, _midnight(c, a, b)), year_first)
+    marks = parts["mark"].drop_nulls()
     return Dates(
-        {order: np.where(is_certain, certain, days) + clock for order, days in orders.items()},
-        (parts["zone"].is_not_null() | parts["sign"].is_not_null()).to_numpy(),
-        bool(parts["mark"].str.starts_with(".").any()),
+        {
+            order: np.where(is_certain, certain, days) + clock
+            for order, days in zip(_ORDERS, orders, strict=True)
+        },
+        ~np.isnan(offset),
+        "name" if has_name.any() else marks[0][0] if len(marks) else "",
     )
 
 
 def read_clock(text: pl.Series) -> Seconds:
-    """Hours, minutes and seconds without a date."""
-    parts = text.str.extract_groups(r"^(?:1899-12-3. )?\s*(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*$")
+    """Hours, minutes and seconds without a date. The hours may go on past a day."""
+    pattern = r"(?P<hour>\d+):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    parts = text.str.extract_groups(rf"(?i)^\s*(?:{DUMMY_DAY})?{pattern}{_HALF}\s*$").struct.unnest()
+    return _time_of_day(parts, most_hours=np.inf)
+
+
+def _numbers(text: pl.Series) -> Seconds:
+    return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+
+
+def _time_of_day(parts: pl.DataFrame, most_hours: float = 24) -> Seconds:
     hour, minute, second = (
-        part.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy() for part in parts.struct.unnest()
+        _numbers(parts["hour"]),
+        _numbers(parts["minute"]),
+        np.nan_to_num(_numbers(parts["second"])),
     )
-    return np.asarray(3600 * hour + 60 * minute + np.nan_to_num(second), dtype=np.float64)
+    has_half = parts["half"].is_not_null().to_numpy()
+    is_late = parts["half"].str.contains("[pP]").fill_null(False).to_numpy()
+    is_clock = (hour <= np.where(has_half, 12, most_hours)) & (minute < 60) & (second < 61)
+    hour = np.where(has_half, hour % 12 + 12 * is_late, hour)
+    return np.where(is_clock, 3600 * hour + 60 * minute + second, np.nan)
+
+
+def _offsets(names: pl.Series, time_zone: str | None) -> Seconds:
+    """Seconds ahead of UTC, and NaN for a row that does not say."""
+    if names.null_count() == len(names):
+        return np.full(len(names), np.nan)
+    known = {
+        name: zones.offset_of(name, time_zone) for name in names.drop_nulls().unique(maintain_order=True)
+    }
+    return names.replace_strict(known, default=None, return_dtype=pl.Float64).to_numpy()
+
+
+def _refuse_intervals(text: pl.Series, clock: Seconds, offset: Seconds) -> None:
+    """In 10:00-11:00, the end of the hour looks like an offset."""
+    ends_at_next = (-offset[:-1] == clock[1:]) & (offset[:-1] != offset[1:]) & (offset[1:] < 0)
+    if ends_at_next.any() and 2 * ends_at_next.sum() >= len(ends_at_next):
+        cause = f"the time {text[int(ends_at_next.argmax())]} may be an interval, or have an offset from UTC"
+        raise ModiagError(cause, "Export one time for each row.")
 
 
 def typed_dates(stamps: pl.Series) -> Dates:
@@ -98,17 +136,32 @@ def typed_dates(stamps: pl.Series) -> Dates:
     return certain_dates(seconds, has_zone)
 
 
-def certain_dates(seconds: Seconds, has_zone: bool = False) -> Dates:
-    orders: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
-    return Dates(dict.fromkeys(orders, seconds), np.full(len(seconds), has_zone))
+def certain_dates(seconds: Seconds, has_zone: bool | NDArray[np.bool_] = False) -> Dates:
+    return Dates(dict.fromkeys(_ORDERS, seconds), np.full(len(seconds), has_zone))
 
 
-def _formatted(text: pl.Series, time_format: str) -> Dates:
+def _formatted(text: pl.Series, time_format: str, time_zone: str | None) -> Dates:
+    before, has_name, after = time_format.partition("%Z")
+    offset = np.full(len(text), np.nan)
+    if has_name:  # Polars would pass over it
+        rest = r"\S+?".join(map(re.escape, re.split(r"%[-.\d:#]*[a-zA-Z]", after))).replace("\\ ", r"\s+")
+        name = rf"(?:[A-Za-z][A-Za-z_/]*)?{_OFFSET}|[A-Za-z][A-Za-z_/]*"
+        parts = text.str.extract_groups(
+            rf"^(?P<before>.*?)(?P<zone>{name})(?P<after>{rest})$"
+        ).struct.unnest()
+        text = (parts["before"] + parts["after"]).str.strip_chars()
+        offset = (
+            offset if "z" in re.findall(r"%[:#]*(\w)", time_format) else _offsets(parts["zone"], time_zone)
+        )
+    pattern = (before + after).strip().replace(".%f", "%.f")
     try:
-        return typed_dates(text.str.to_datetime(time_format.replace(".%f", "%.f"), strict=False))
+        dates = typed_dates(text.str.to_datetime(pattern, strict=False))
     except pl.exceptions.PolarsError as error:
         cause = f"cannot use the time format {time_format}: {str(error).splitlines()[0]}"
         raise ModiagError(cause, 'Write `time_format` as in "%d/%m/%Y %H:%M".') from None
+    seconds = dates.readings["day-first"] - np.nan_to_num(offset)
+    # %Y takes a year of two digits for one of the first century.
+    return certain_dates(np.where(seconds > -6e9, seconds, np.nan), dates.has_zone | ~np.isnan(offset))
 
 
 def _month(text: pl.Series, numbers: Seconds) -> Seconds:
@@ -129,29 +182,6 @@ def _midnight(year: Seconds, month: Seconds, day: Seconds) -> Seconds:
     return np.where(is_date & (day <= following - first), (first + day - 1) * DAY, np.nan)
 
 
-def choose_order(
-    readings: dict[DateOrder, Seconds], has_dots: bool, example: tuple[str, Place] | None
-) -> DateOrder | None:
-    """The one order under which the most rows are dates; None if all orders say the same."""
-    if example is None:
-        return None
-    counts = {order: int(np.isfinite(seconds).sum()) for order, seconds in readings.items()}
-    best = [order for order, count in counts.items() if count == max(counts.values())]
-    if len(best) > 1 and "year-first" in best:
-        # Of 24-01-13 and 24-01-14, it is the day that moves and not the year.
-        spans = {order: np.nanmax(readings[order]) - np.nanmin(readings[order]) for order in best}
-        best = [order for order in best if spans[order] <= 100 * min(spans.values())]
-    if has_dots and "day-first" in best:  # nobody writes the month first with dots
-        return "day-first"
-    if all(np.array_equal(readings[order], readings[best[0]], equal_nan=True) for order in best):
-        return best[0] if len(best) == 1 else None
-    raise ModiagError(
-        f"the date {example[0]} is ambiguous: it may be {' or '.join(best)}, and no other row settles it",
-        f'Set `date_order = "{best[0]}"` or "{best[1]}" under [data] in the study.',
-        example[1],
-    )
-
-
 def format_times(seconds: Seconds, has_dates: bool, is_utc: bool = False) -> pl.Series:
     """ISO 8601 for dates; seconds stay numbers."""
     if not has_dates:
@@ -160,8 +190,13 @@ def format_times(seconds: Seconds, has_dates: bool, is_utc: bool = False) -> pl.
     return stamps.dt.strftime("%Y-%m-%dT%H:%M:%S%.f" + ("Z" if is_utc else ""))
 
 
-def seconds_of(moment: datetime.date) -> float:
-    """A moment without a zone is read on the same clock as data without one."""
+def seconds_of(moment: datetime.date, time_zone: str | None = None) -> float:
+    """A moment without a zone is read as data without one are: in `time_zone`, or as it stands."""
     if not isinstance(moment, datetime.datetime):
         moment = datetime.datetime.combine(moment, datetime.time())
-    return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    seconds = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    if moment.tzinfo or not time_zone:
+        return seconds
+    # A time that the clocks skipped is read on the clock of before.
+    exact, earlier = zones.both_passes(np.array([seconds, seconds - DAY]), time_zone)[0]
+    return float(earlier + DAY if np.isnan(exact) else exact)

@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
-import functools
+import enum
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from modiag.data.unit_names import Unit, doubt_about, is_usual, parse_unit, registry
 from modiag.errors import ModiagError, ModiagWarning, Place
 
-_PRESSURES = {
-    **{name: name for name in ("bar", "mbar", "psi", "atm")},
-    **{name.lower(): name for name in ("Pa", "hPa", "kPa", "MPa", "mmHg", "inHg")},
-    **dict.fromkeys(("mmh2o", "mmwc", "mmws"), "mmH2O"),
-    **dict.fromkeys(("inh2o", "inwc"), "inH2O"),
-    **dict.fromkeys(("kg/cm2", "kgf/cm2"), "kgf/cm2"),
-}
-_TEMPERATURES = {"c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF", "k": "K", "r": "degR"}
-# Historians write units in any case. Nobody there means milliwatts.
-_SPELLINGS = {
-    **{name.lower(): name for name in ("kW", "Hz", "kg/s", "kg/h", "t/h", "lb/s", "lb/h", "rpm", "kJ/kg")},
-    **dict.fromkeys(("%", "%rh", "pct", "rh%"), "percent"),
-    **dict.fromkeys(("r/min", "u/min", "tr/min", "rev/min"), "rpm"),
-    **dict.fromkeys(("-", "--", "1", "pu", "p.u."), "dimensionless"),
-    **dict.fromkeys(("sec", "secs"), "s"),
-    **dict.fromkeys(("hr", "hrs"), "h"),
-}
-_EXACT_SPELLINGS = {"Nm": "N.m", "kNm": "kN.m", "mw": "MW", "Mw": "MW", "Ohm": "ohm", "kOhm": "kohm"}
-_GAUGE = re.compile(r"(.+?)[-_]?\(?(g|gauge|ü|a|abs)\)?")
-_PLAIN = re.compile(r"[\w°µ%/.*·^() -]{1,40}")
+Floats = NDArray[np.float64]
+
+_NO_UNIT = re.compile(r"(?i)|[-–—?]+|n/?a|n\.a\.|none|null|nan|avg|mean|raw|pv|val(ue)?|smp|real|float")
+_UNIT_SIGNS = re.compile(r"[/%°º²³µ^]")
+_WATTS_AT_ZERO_DECIBELS = {"dBm": 1e-3, "dBW": 1.0}
+_GIVE_UNIT = "Give the column's true unit as `unit` in the study's entry, as in kg/h, degC, barg, rpm or %."
 
 
 @dataclass(frozen=True)
@@ -40,7 +31,92 @@ class Conversion:
     factor: float = 1.0
     offset: float = 0.0
     per_pascal: float = 0.0
-    is_known: bool = True
+    is_in_decibels: bool = False
+
+    def to_model(self, values: Floats) -> Floats:
+        """Without the atmosphere, which may be another column."""
+        if self.is_in_decibels:
+            values = 10 ** (np.minimum(values, 3000) / 10)
+        return values * self.factor + self.offset
+
+    def from_model(self, values: Floats) -> Floats:
+        values = (values - self.offset) / self.factor
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 10 * np.log10(values) if self.is_in_decibels else values
+
+    def agrees_with(self, other: Conversion) -> bool:
+        """In all but the atmosphere, since a file often leaves out that a pressure is a gauge's."""
+        is_alike = math.isclose(self.factor, other.factor) and math.isclose(self.offset, other.offset)
+        return is_alike and self.is_in_decibels == other.is_in_decibels
+
+
+class Standing(enum.Enum):
+    """Where a label stands says how surely it is meant as a unit."""
+
+    UNIT = "in square brackets, or in a column of units"
+    NOTE = "in round brackets, or in a row below the header"
+    NAME = "in brackets that the study gives as a part of the header"
+    TITLE = "in a row above the header, or at the end of a description"
+    SUFFIX = "the last word of the header"
+
+
+@dataclass(frozen=True)
+class Label:
+    """Text by a column that may be its unit."""
+
+    text: str
+    standing: Standing
+
+
+def stated_unit(name: str, labels: Sequence[Label], model_unit: str, place: Place | None) -> str:
+    """The label that is the column's unit, or is surely meant to be; else nothing."""
+    labels = [label for label in labels if not _NO_UNIT.fullmatch(label.text)]
+    if not model_unit:
+        return next((label.text for label in labels if _is_meant_as_unit(label)), "")
+    fitting = [label for label in labels if fits(label.text, model_unit)]
+    if stated := [label.text for label in fitting if label.standing is not Standing.SUFFIX]:
+        for other in set(stated) - {stated[0]}:
+            if not same_unit(stated[0], other, model_unit):
+                raise ModiagError(f"{name} has two units, {stated[0]} and {other}", _GIVE_UNIT, place)
+        return stated[0]
+    if meant := [label.text for label in labels if _is_meant_as_unit(label)]:
+        return meant[0]
+    doubtful = [label for label in fitting if not same_unit(label.text, model_unit, model_unit)]
+    doubtful += [label for label in labels if label.standing in (Standing.NOTE, Standing.NAME)]
+    if doubtful:
+        _warn(
+            f"{place}: {doubtful[0].text!r} is not taken for the unit of {name}, which is read as "
+            f"{model_unit}; `unit` in the study's entry settles it"
+        )
+    return ""
+
+
+def _is_meant_as_unit(label: Label) -> bool:
+    text = label.text
+    if label.standing in (Standing.TITLE, Standing.SUFFIX):
+        return False
+    if label.standing is Standing.UNIT or (_UNIT_SIGNS.search(text) and text.count(" ") < 2):
+        return True
+    if (scaled := re.fullmatch(r"[x×*]? ?[\d.,]+ ?[x×*]? ?(\D\S*)", text)) and is_usual(scaled[1]):
+        return True
+    if label.standing is Standing.NOTE:
+        return (len(text) <= 4 and text.isalpha()) or bool(doubt_about(text) or parse_unit(text))
+    return len(text) > 2 and bool(doubt_about(text) or parse_unit(text))
+
+
+def fits(unit: str, model_unit: str) -> bool:
+    """Whether it is a unit of the same dimension."""
+    if unit == model_unit:
+        return True
+    source, target = parse_unit(unit, model_unit), parse_unit(model_unit)
+    return bool(source and target and source.pint.dimensionality == target.pint.dimensionality)
+
+
+def same_unit(one: str, other: str, model_unit: str) -> bool:
+    return (
+        one == other
+        or ((unit := parse_unit(one, model_unit)) and unit == parse_unit(other, model_unit)) is True
+    )
 
 
 def conversion(
@@ -48,98 +124,79 @@ def conversion(
 ) -> Conversion:
     """The study's unit, `given`, goes before the one that the file states."""
     if given is None:
-        if not in_file or not model_unit or in_file == model_unit:
-            return Conversion(is_known=bool(in_file and model_unit))
-        if in_file in ("-", "--") or _parse(in_file, model_unit) is None:
-            if name != "the time" and in_file not in ("-", "--"):
-                message = (
-                    f"{place}: the unit {in_file!r} of {name} is unknown, so it is taken as {model_unit}"
-                )
-                warnings.warn(ModiagWarning(message), stacklevel=2)
-            return Conversion(is_known=False)
-        return _between(name, in_file, model_unit, place)
+        return _between(name, in_file, model_unit, place) if in_file and model_unit else Conversion()
     if not model_unit:
         cause = f"{name} comes in {given}, but the model gives it no unit to convert to"
         raise ModiagError(cause, "Give the entry a `model_unit`, or the variable a unit in the model.", place)
     wanted = _between(name, given, model_unit, place)
-    if in_file not in ("", "-", given) and _parse(in_file, model_unit):
+    if in_file not in ("", given) and (parse_unit(in_file, model_unit) or doubt_about(in_file)):
         try:
-            agrees = math.isclose(
-                (stated := _between(name, in_file, model_unit, place)).factor, wanted.factor
-            )
-            agrees = (
-                agrees
-                and math.isclose(stated.offset, wanted.offset)
-                and stated.per_pascal <= wanted.per_pascal
-            )
+            stated = _between(name, in_file, model_unit, place)
+            agrees = stated.agrees_with(wanted) and stated.per_pascal <= wanted.per_pascal
         except ModiagError:
             agrees = False
         if not agrees:
-            message = f"the file gives {name} in {in_file} and the study in {given}; the study's unit is used"
-            warnings.warn(ModiagWarning(message), stacklevel=2)
+            _warn(f"the file gives {name} in {in_file} and the study in {given}; the study's unit is used")
     return wanted
 
 
 def _between(name: str, unit: str, model_unit: str, place: Place | None) -> Conversion:
     if unit == model_unit:
         return Conversion()
-    source, target = _parse(unit, model_unit), _parse(model_unit, "")
+    source, target = parse_unit(unit, model_unit), parse_unit(model_unit)
     if source is None or target is None:
-        remedy = "Write it as in kg/h, degC, barg, rpm or %."
-        raise ModiagError(f"the unit {model_unit if source else unit!r} of {name} is unknown", remedy, place)
-    (start, is_gauge), (end, is_model_gauge) = source, target
-    if start.dimensionality != end.dimensionality:
-        cause = f"{name} comes in {unit}, which cannot be converted to the model's {model_unit}"
-        raise ModiagError(cause, "Give the column's true unit as `unit` in the study's entry.", place)
-    quantity = _registry().Quantity
-    offset = float(quantity(0.0, start).to(end).magnitude)
-    factor = float((quantity(1.0, start) - quantity(0.0, start)).to(_difference(end)).magnitude)
-    # Pint counts a radian as 1, but a shaft at 50 Hz makes 50 turns a second.
-    if end.dimensionality == {"[time]": -1}:
-        factor *= math.tau ** (_has_angle(end) - _has_angle(start))
-    per_pascal = (is_gauge - is_model_gauge) and (is_gauge - is_model_gauge) * quantity(1.0, "Pa").to(
-        end
-    ).magnitude
-    return Conversion(factor, offset, float(per_pascal))
-
-
-def _difference(unit: Any) -> Any:
-    quantity = _registry().Quantity
-    return (quantity(1.0, unit) - quantity(0.0, unit)).units
-
-
-def _has_angle(unit: Any) -> bool:
-    return "radian" in str(_registry().Quantity(1.0, unit).to_root_units().units)
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry()
-    registry.define("@alias turn = rev")
-    return registry
-
-
-def _parse(text: str, model_unit: str) -> tuple[Any, bool] | None:
-    """The unit, and whether it is a gauge pressure."""
-    text = text.strip().replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
-    key = "".join(text.lower().split())
-    is_gauge = False
-    degrees = re.sub(r"^(°|deg(rees?)?[._]?)", "", key)
-    if degrees in _TEMPERATURES and (degrees != key or model_unit in ("K", "degC", "degF")):
-        text = _TEMPERATURES[degrees]
-    elif key in _PRESSURES and text != "mPa":
-        text = _PRESSURES[key]
-    elif (marked := _GAUGE.fullmatch(key)) and marked[1] in _PRESSURES:
-        text, is_gauge = _PRESSURES[marked[1]], marked[2] in ("g", "gauge", "ü")
-    else:
-        text = _EXACT_SPELLINGS.get(text) or _SPELLINGS.get(key, text)
-    if not _PLAIN.fullmatch(text) or re.search(r"\d{3}|(\*\*|\^).*\d\W*(\*\*|\^)|Nm3", text):
-        return None
-    # Modelica writes kg.m2 and s-1.
-    text = re.sub(r"(?<=[a-zA-Z])(-?\d)(?![\dO])", r"**\1", text).replace(".", "*").replace("·", "*")
+        text = model_unit if source else unit
+        why = f"cannot be read for certain: {doubt}" if (doubt := doubt_about(text)) else "is unknown"
+        remedy = "Give the entry a `model_unit`, as in kg/s, K or Pa." if source else _GIVE_UNIT
+        raise ModiagError(f"the unit {text!r} of {name} {why}", remedy, place)
+    if source == target:
+        return Conversion()
+    if unit in _WATTS_AT_ZERO_DECIBELS and fits("W", model_unit) and not _is_logarithmic(target):
+        factor = _between(name, "W", model_unit, place).factor * _WATTS_AT_ZERO_DECIBELS[unit]
+        return Conversion(factor, is_in_decibels=True)
+    mismatch = f"{name} comes in {unit}, which cannot be converted to the model's {model_unit}"
+    if source.pint.dimensionality != target.pint.dimensionality:
+        raise ModiagError(mismatch, _GIVE_UNIT, place)
+    if _is_logarithmic(source) or _is_logarithmic(target):
+        raise ModiagError(f"{mismatch}: the unit is logarithmic", "Export it in a linear unit.", place)
+    turns = _turns(source, target)
+    if turns is None:
+        raise ModiagError(f"{mismatch}: only one of them counts an angle", _GIVE_UNIT, place)
+    if turns and {str(source.pint), str(target.pint)} == {"1 / second", "radian / second"}:
+        _warn(f"{name} comes in {unit} and the model has {model_unit}: 1/s is taken as turns a second")
+    quantity, start, end = registry().Quantity, source.pint, target.pint
     try:
-        return _registry().parse_units(text), is_gauge
-    except Exception:  # Pint's parser raises all kinds
-        return None
+        offset = float(quantity(0.0, start).to(end).magnitude)
+        step = (quantity(1.0, end) - quantity(0.0, end)).units
+        factor = float((quantity(1.0, start) - quantity(0.0, start)).to(step).magnitude)
+    except (TypeError, ArithmeticError):  # such as a difference of temperatures against a temperature
+        raise ModiagError(mismatch, _GIVE_UNIT, place) from None
+    gauges = source.is_gauge - target.is_gauge
+    per_pascal = gauges * quantity(1.0, "Pa").to(end).magnitude if gauges else 0.0
+    return Conversion(factor * math.tau**turns, offset, float(per_pascal))
+
+
+def _is_logarithmic(unit: Unit) -> bool:
+    return bool(re.search("decibel|neper|octave|decade", str(unit.pint)))
+
+
+def _turns(source: Unit, target: Unit) -> float | None:
+    """The power of 2π that Pint leaves out, or None if that is in doubt.
+
+    Pint counts a radian as 1, but a shaft at 50 Hz makes 50 turns a second.
+    """
+    lacking = _angle_power(target.pint) - _angle_power(source.pint)
+    if not lacking:
+        return 0
+    names = f"{source.pint} {target.pint}"
+    if "hertz" in names or set(target.pint.dimensionality) == {"[time]"}:
+        return lacking
+    return None if re.search("turn|revolution|degree(?!_)|percent", names) else 0
+
+
+def _angle_power(unit: Any) -> float:
+    return float(dict(registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(ModiagWarning(message), stacklevel=3)

@@ -126,7 +126,7 @@ def _grid(start: float, stop: float, interval: float, width: int) -> Floats:
 
 
 def read_signals(plant: Plant, files: Sequence[DataSource]) -> Signals:
-    """Dates count from the first row. A gap in a column is bridged by a straight line."""
+    """Dates count from the first row. A gap is bridged by a straight line, but a discrete input is held."""
     from modiag.data.columns import input_columns
     from modiag.data.record import read_record
 
@@ -150,13 +150,16 @@ def read_signals(plant: Plant, files: Sequence[DataSource]) -> Signals:
             ModiagWarning(f"{place} has no column for {listing(absent)}, which stay constant"), stacklevel=3
         )
     times, values = record.time - (record.time[0] if record.has_dates else 0.0), record.values[:, driven]
-    for k, column in zip(driven, values.T, strict=True):
+    symbols = [problem.inputs[k].symbol for k in driven]
+    held = [problem.model.variables[symbol.data[0]].discrete for symbol in symbols]
+    for k, column, is_held in zip(driven, values.T, held, strict=True):
         present = np.isfinite(column)
         if not present.any():
             raise ModiagError(
                 f"the column {columns[k].name} holds no number", "Fill it in, or remove it.", place
             )
-        column[~present] = np.interp(times[~present], times[present], column[present])
-    symbols = [problem.inputs[k].symbol for k in driven]
-    held = [problem.model.variables[symbol.data[0]].discrete for symbol in symbols]
+        if is_held:
+            column[:] = column[present][np.maximum(np.cumsum(present) - 1, 0)]
+        else:
+            column[~present] = np.interp(times[~present], times[present], column[present])
     return Signals(symbols, times, values, held)

@@ -12,23 +12,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from modiag.data.columns import Column
 from modiag.data.record import read_record
 from modiag.errors import ModiagError, ModiagWarning
-from modiag.study.data_keys import DataKeys
 
 COLUMNS = [Column("flow", ("FT 101",)), Column("T", model_unit="K")]
 PLAIN = "time,FT 101,T\n0,1234.5,-0.25\n60,1235.5,12.5\n"
 VALUES = [[1234.5, -0.25], [1235.5, 12.5]]
 NOON = datetime.datetime(2024, 1, 31, 13, 5, tzinfo=datetime.UTC).timestamp()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(*contents, columns=COLUMNS, sample_time=None, order="by time", **keys):
-        paths = [tmp_path / f"{number}.csv" for number in range(len(contents))]
-        for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_record(paths, columns, DataKeys(**keys), sample_time=sample_time, order=order)
-
-    return reading
 
 
 @pytest.mark.parametrize(
@@ -64,6 +52,7 @@ def test_spellings_of_one_table(read, content):
         "Wed, 31 Jan 2024 13:05:00 GMT",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is read day-first")
 def test_spellings_of_one_date(read, stamp):
     record = read(f"Timestamp;FT 101;T\n{stamp};1;2\n")
     assert record.has_dates
@@ -92,6 +81,13 @@ def test_ambiguous_dates_are_refused_unless_a_row_or_the_user_settles_them(read)
 
 
 def test_an_ambiguous_mark_is_settled_by_other_numbers_or_refused(read):
+    assert read("time;FT 101;T;other\n0;1.234;5;0,5\n").values.tolist() == [[1234, 5]]
+    with pytest.raises(ModiagError, match=r"1\.002 is ambiguous"):
+        read("time;FT 101;T\n0;999;5\n1;1.002;5\n")
+    with pytest.warns(ModiagWarning, match="taken for decimals"):
+        assert read("time;FT 101;T\n0;1.002;5\n").values.tolist() == [[1.002, 5]]
+    with pytest.raises(ModiagError, match=r"1\.002 is ambiguous"):  # a later block shows the mark
+        read("time;FT 101;T\n" + f"0;1.002;5{' ' * 1000}\n" * 2100 + "1;1.003;5,5\n")
     assert read("time;FT 101;T\n0;1.234;0,5\n").values.tolist() == [[1234, 0.5]]
     assert read('time,FT 101,T\n0,"1,234",0.5\n').values.tolist() == [[1234, 0.5]]
     with pytest.raises(ModiagError, match="1,234 is ambiguous"):
@@ -115,6 +111,28 @@ def test_files_without_times_follow_each_other(read):
     record = read("FT 101,T\n1,2\n3,4\n", "T ,FT 101\n6,5\nTotal,5\n", sample_time=10)
     assert (record.time.tolist(), record.has_time) == ([0, 10, 20], False)
     assert record.values.tolist() == [[1, 2], [3, 4], [5, 6]]
+
+
+def test_an_empty_row_keeps_its_place_where_rows_count_the_time(read):
+    with pytest.warns(ModiagWarning, match="empty cells"):
+        record = read("FT 101,T\n,\n1,2\n\n,\n3,4\n,\n,\n")
+        assert_array_equal(record.values[:, 0], [math.nan, 1, math.nan, 3])
+        assert_array_equal(read("T\n1\n\n3\n\n", columns=COLUMNS[1:]).values[:, 0], [1, math.nan, 3])
+    assert read("T\r\r\n1\r\r\n3\r\r\n", columns=COLUMNS[1:]).values.tolist() == [[1], [3]]
+
+
+def test_missing_values_match_in_single_precision(read):
+    with pytest.warns(ModiagWarning, match="no number"):
+        record = read("FT 101,T\n-999.900024,-999.91\n", missing_values=[-999.9])
+    assert_array_equal(record.values, [[math.nan, -999.91]])
+
+
+def test_a_damaged_matlab_file_is_refused(read, tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"T": np.arange(3.0), "other": {"a": 1}})
+    whole = (tmp_path / "a.mat").read_bytes()
+    assert read(whole, columns=COLUMNS[1:]).values.tolist() == [[0], [1], [2]]
+    with pytest.raises(ModiagError, match="damaged"):  # the type of the values, on which SciPy crashes
+        read(whole[:176] + b"\x0e" + whole[177:], columns=COLUMNS[1:])
 
 
 def test_steps_keep_their_repeated_time(read):
@@ -143,6 +161,11 @@ def test_a_long_file_is_read_in_blocks(read):
         ("time,FT 101,T\n0,1,2 K\n60,1,3 K\n", "no plain numbers"),
         ("time,FT 101,T\nnoon,1,2\n", "cannot read the times"),
         ("time,FT 101,T\n23:59,1,2\n00:00,1,2\n", "passes midnight"),
+        ("time,FT 101,T\n0,1,2\ntime,T,FT 101\n1,2,1\n", "0.csv:3: a second header"),
+        ("FT 101,x,T\n1,0,2\nFT 101,T,x\n1,2,0\n", "0.csv:3: a second header"),
+        ("time,FT 101,T\n,,K\n0,1,2\ntime,FT 101,T\n,,degC\n1,2,1\n", "0.csv:5: a second header"),
+        ("Time,FT 101,Time,T\n0,1,0,2\n60,1,45,2\n", "0.csv:3: T has a time column of its own"),
+        ("time,FT 101,T,\n0,1,5,2,\n", "more or fewer cells"),
         ("time,FT 101,T [bar]\n0,1,2\n", "cannot be converted"),
         (bytes(range(256)) * 9, "no table"),
         (b"PK\x03\x04 cut short", "cannot read the workbook"),
@@ -172,6 +195,15 @@ def test_refusals_name_the_cause(read, content, cause):
         ("RPM", "rad/s", 4 * math.pi / 60),
         ("1/min", "rad/s", 4 * math.pi / 60),
         ("Hz", "rad/s", 4 * math.pi),
+        ("Hz/s", "rad/s2", 4 * math.pi),
+        ("V/Hz", "V.s/rad", 1 / math.pi),
+        ("dBm", "W", 10**0.2 / 1000),
+        ("KG/HR", "kg/s", 2 / 3600),
+        ("Nm/rad", "N.m/rad", 2),
+        ("delta_degC", "K", 2),
+        ("degC/min", "K/s", 2 / 60),
+        ("psid", "Pa", 2 * 6894.757293),
+        ("m^2/s^2", "J/kg", 2),
         ("rpm", "Hz", 2 / 60),
         ("rad/s", "rev/min", 60 / math.pi),
         ("%", "1", 0.02),
