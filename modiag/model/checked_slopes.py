@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from modiag.model import expression as ex
-from modiag.model.expression import ZERO, Expr, apply, constant, logical_and, logical_not, select
+from modiag.model.expression import ZERO, Expr, apply, constant, logical_and, logical_not, logical_or, select
 from modiag.model.runtime_function import RuntimeFunction
 from modiag.runtime.failures import coarse_search
 
@@ -55,11 +55,16 @@ def checked_slopes(
         ]
 
     if not searches:
-        pairs = zip(slopes, differences(_STEPS[0]), strict=True)
-        return [select(found.admits(slope, 1e-7), slope, found.central) for slope, found in pairs]
+        return list(map(_slope_of_iteration, slopes, differences(_FINEST), differences(_STEPS[0])))
     (failure,) = _NO_SLOPE([argument])
     rows = zip(slopes, differences(_FINEST), *map(differences, _STEPS), strict=True)
     return [_slope_of_stairs(slope, finest, ladder, failure) for slope, finest, *ladder in rows]
+
+
+def _slope_of_iteration(slope: Expr, finest: _Difference, difference: _Difference) -> Expr:
+    """Where the function bends within the step, a difference is no better than the slope."""
+    is_too_long = logical_and(logical_not(difference.near(difference.left, 1e-3)), finest.admits(slope, 1e-3))
+    return select(logical_or(difference.admits(slope, 1e-7), is_too_long), slope, difference.central)
 
 
 def _slope_of_stairs(slope: Expr, finest: _Difference, ladder: Sequence[_Difference], failure: Expr) -> Expr:

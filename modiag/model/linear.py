@@ -9,7 +9,9 @@ import numpy as np
 from modiag.model import expression as ex
 from modiag.model.callee import Callee
 from modiag.model.expression import ONE, ZERO, Expr
+from modiag.model.runtime_function import RuntimeFunction
 from modiag.model.traversal import postorder
+from modiag.runtime.failures import singular_system
 
 # Coefficients by unknown; the part without unknowns stands under ONE.
 Affine = dict[Expr, Expr]
@@ -104,6 +106,14 @@ class LinearSystem(Callee):
         for (row, column), change in zip(self.pattern, changes, strict=False):
             rest[row] = rest[row] - change * solution[column]
         return self([*args[:count], *rest])
+
+
+_SINGULAR = RuntimeFunction(singular_system, 1, lambda _, results, changes: [results[0] * changes[0]])
+
+
+def over_pivot(top: Expr, pivot: Expr) -> Expr:
+    """top / pivot, where a pivot or determinant of zero means that a linear system is singular."""
+    return ex.select(ex.equal(pivot, ZERO), _SINGULAR([top])[0], top / pivot)
 
 
 def solve_linear(matrix: Sequence[Sequence[Expr]], rest: Sequence[Expr]) -> list[Expr]:

@@ -17,3 +17,10 @@ def no_table(argument: float) -> float:
     if argument == argument:
         raise ValueError("a table's function is given something that is no table")
     return argument
+
+
+@compiled
+def singular_system(argument: float) -> float:
+    if argument == argument:
+        raise ValueError("a linear system is singular")
+    return argument

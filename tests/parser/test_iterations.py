@@ -44,3 +44,10 @@ def test_a_coarse_search_has_no_slope(tmp_path):
 def test_a_search_against_its_bracket_is_flat(tmp_path):
     result = simulated(tmp_path, f"b := 1.5; for i in 1:50 loop {HALVE} end for;")
     assert result["z"] == pytest.approx(np.where(result.time < 5 / 12, 1.5 / result["y"], 0), rel=1e-4)
+
+
+def test_a_search_in_an_algorithm_section(tmp_path):
+    body = f"""Real x = 1 + 3 * time; Real y, a, b; Real z = der(y);
+    algorithm a := 0; b := 10; for i in 1:50 loop {HALVE} end for;"""
+    result = modiag.simulate(flat(tmp_path, body), stop=1, interval=0.1)
+    assert result["z"] == pytest.approx(1.5 / np.sqrt(1 + 3 * result.time), rel=1e-4)

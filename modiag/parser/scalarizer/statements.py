@@ -306,6 +306,7 @@ class Executor:
         # Begin with every leaf as it is, and let go of those that a turn is seen to change.
         moving: set[Expr] = set()
         while True:
+            limits.charge(10 * limits.STEPS_TO_DECLARE + 4 * limits.STEPS_TO_BUILD * len(keys))
             self.evaluate.variables = dict(before)
             starts = {
                 key: [

@@ -13,7 +13,7 @@ from modiag import limits
 from modiag.model import expression as ex
 from modiag.model.expression import ONE, ZERO, Expr, apply, constant
 from modiag.model.factorization import Factors, factorized
-from modiag.model.linear import solve_linear
+from modiag.model.linear import over_pivot, solve_linear
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.externals.call import Call, Routines, as_value
 from modiag.parser.scalarizer.externals.matrices import block, flag, is_constant, numbers, store
@@ -98,8 +98,7 @@ def _triangular(matrix: v.Array, right: v.Array, *, lower: bool, unit: bool) -> 
     limits.charge(limits.STEPS_TO_BUILD * size * right.size)
     for i in range(size) if lower else reversed(range(size)):
         known = range(i) if lower else range(i + 1, size)
-        # Unlike a division, a system of one equation says that it is singular.
-        reciprocal = ONE if unit else solve_linear([[matrix[i, i]]], [ONE])[0]
+        reciprocal = ONE if unit else over_pivot(ONE, matrix[i, i])
         for k in range(right.shape[1]):
             rest = right[i, k] - ex.total([matrix[i, j] * solution[j, k] for j in known])
             solution[i, k] = rest * reciprocal
