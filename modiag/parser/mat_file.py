@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_INT32, _UINT32 = 5, 6
+_INT8, _INT32, _UINT32 = 1, 5, 6
+_STRUCT_CLASS, _MOST_NESTED = 2, 8
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _PLAIN_CLASSES = {4, *range(6, 16)}  # text and numbers
 _COMPLEX = 0x800
@@ -24,7 +25,7 @@ class _Element(NamedTuple):
 
 
 def load_matrices(path: Path) -> dict[str, Any]:
-    """The real and text matrices by name. Whatever is wrong with the file is a ValueError."""
+    """The real and text matrices by name, `a.b` in a struct. Any fault of the file is a ValueError."""
     import scipy.io
 
     try:
@@ -50,8 +51,28 @@ def _plain_part(content: bytes) -> io.BytesIO:
             raise ValueError("it is damaged")
         if _is_plain(element.data, order):
             kept.write(element.whole)
+        kept.writelines(_fields(element.data, b"", order))
     kept.seek(0)
     return kept
+
+
+def _fields(matrix: memoryview, name: bytes, order: str) -> Iterator[bytes]:
+    """The plain matrices in a single struct, each as a variable of its own with a dotted name."""
+    if not len(matrix) or struct.unpack_from(f"{order}3I", matrix)[2] & 0xFF != _STRUCT_CLASS:
+        return
+    _, _, own_name, width, keys, *fields = _elements(matrix, order)
+    (length,) = struct.unpack(f"{order}i", width.data)
+    if len(fields) * length != len(keys.data) or name.count(b".") >= _MOST_NESTED:
+        return
+    for k, field in enumerate(fields):
+        key = bytes(keys.data[k * length : (k + 1) * length]).partition(b"\0")[0]
+        dotted = (name or bytes(own_name.data)) + b"." + key
+        if _is_plain(field.data, order):
+            flags, dimensions, _, values = _elements(field.data, order)
+            label = struct.pack(f"{order}2I", _INT8, len(dotted)) + dotted + bytes(-len(dotted) % 8)
+            parts = b"".join([flags.whole, dimensions.whole, label, values.whole])
+            yield struct.pack(f"{order}2I", _MATRIX, len(parts)) + parts
+        yield from _fields(field.data, dotted, order)
 
 
 def _is_plain(matrix: memoryview, order: str) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -14,6 +13,7 @@ from modiag import limits
 from modiag.errors import ModiagError, Place, suggest
 from modiag.files import note_reading, read_text
 from modiag.model.table import Floats
+from modiag.parser.mat_file import load_matrices
 
 _HEADER = re.compile(r"\s*(?:double|float)\s+([^\s(]+)\s*\(\s*(\d+)\s*,\s*(\d+)\s*\)")
 _FORMAT = "A table starts with a line such as `double name(rows, columns)`."
@@ -141,24 +141,19 @@ def _number(cell: str) -> float:
 
 
 def _mat_table(path: Path, name: str) -> Floats:
-    """`a.b` is the field b of the struct a."""
-    from scipy.io import loadmat
-
     note_reading(path)
     place = Place(str(path))
-    variable, *fields = name.split(".")
     try:
-        found = loadmat(path, variable_names=[name, variable])
-    except Exception:  # a damaged file can fail in any way inside the reader
-        raise ModiagError("cannot read it", "Save it in MAT version 4 to 7.", place) from None
-    matrix: Any = found.get(name, found.get(variable))
-    for field in () if name in found else fields:
-        is_struct = (
-            isinstance(matrix, np.ndarray) and matrix.size == 1 and field in (matrix.dtype.names or ())
-        )
-        matrix = matrix[field].item() if is_struct else None
+        matrices = load_matrices(path)
+    except ValueError as error:
+        raise ModiagError(f"cannot read it: {error}", "Save it in MAT version 4 to 7.", place) from None
+    matrix = matrices.get(name)
     if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or matrix.dtype.kind not in "fiub":
-        raise ModiagError(f"there is no real matrix {name} in it", "Check the name.", place)
+        raise ModiagError(
+            f"there is no real matrix {name} in it",
+            suggest(name, matrices.keys() - {name}, "Check the name."),
+            place,
+        )
     if not matrix.size or not np.isfinite(matrix).all():
         raise ModiagError(f"{name} is empty, or holds what is not a number", "Mend the table.", place)
     limits.add_text(matrix.nbytes)
