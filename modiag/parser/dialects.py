@@ -15,7 +15,7 @@ from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
 from modiag.parser.reader import is_base
-from modiag.parser.record_groups import ungrouped
+from modiag.parser.record_groups.groups import ungrouped
 from modiag.parser.scalarizer.library import Library
 
 MODEL_KINDS = ("class", "model", "block")

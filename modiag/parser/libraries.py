@@ -224,6 +224,13 @@ class Libraries:
             )
             warnings.warn(ModiagWarning(message), stacklevel=2)
 
+    def source_names(self) -> set[str]:
+        """The top-level classes of the sources that the user named."""
+        names = {within.partition(".")[0] for _, within in self._named if within}
+        return names.union(
+            top.name for file, within in self._named if not within for top in self._readable(file)
+        )
+
     def named_classes(self) -> Iterator[tuple[str, Stored]]:
         """Every class in the sources that the user named, by its full name, down to the models."""
         loose = [(file, "") for folder in self._source_folders for file in stored_in(folder).values()]

@@ -76,6 +76,7 @@ def _read(sources: Sources, parameters: Mapping[str, Any], varying: Collection[s
             raise
         libraries, name = _libraries(sources), wanted
     if lone and parsed:
+        lone.prefixes -= {"partial"}  # on its own, it still has a structure
         try:
             return _as_written(parsed[0], lone, flatten(libraries, name, parameters))
         except UnsupportedError:

@@ -160,6 +160,11 @@ def test_a_parameter_that_only_a_function_reads_can_be_set(source):
     assert modiag.simulate(modiag.load(path, parameters={"k": 7}), start=1, stop=1)["y"][0] == 7
 
 
+def test_the_experiment_may_name_constants(source):
+    model = model_of(source("", "constant Real day = 24; annotation(experiment(StopTime = 2 * day));"))
+    assert model.experiment == {"StopTime": 48}
+
+
 def test_assert_takes_named_arguments(source):
     path = source("", 'Real y = time; equation assert(message = "too late", condition = y < 0.5);')
     with pytest.raises(modiag.ModiagError, match="too late"):

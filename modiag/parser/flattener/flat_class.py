@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from modiag.model.source import Source
 from modiag.parser import syntax as s
 from modiag.parser.flattener import nodes
 from modiag.parser.flattener.connections import Connections
+from modiag.parser.flattener.expressions import Translator
 from modiag.parser.flattener.instances import Class, Component, Instance, Scope, Top
 from modiag.parser.flattener.printer import printed
 from modiag.parser.flattener.sections import Sections
@@ -75,6 +76,7 @@ class _Assembly:
             for inner in added:
                 self._component(inner, frozenset(), is_exposed=False)
         equations = self._connections.equations()
+        annotation = self._experiment()
         variables = list(self._declarations)
         while waiting := [c for c in tree.bindings.constants if c not in self._declarations]:
             for constant in waiting:
@@ -85,7 +87,7 @@ class _Assembly:
         constants = list(self._declarations)[len(variables) :]
         model.components = [self._declarations[component] for component in (*constants, *variables)]
         model.sections = self._joined_sections(equations)
-        model.annotation = experiment_of([scope.cls.definition for scope in tree.root.scopes])
+        model.annotation = annotation
         definitions = sorted(tree.definitions.classes.values(), key=lambda definition: definition.name)
         return Flattened([*definitions, model], tree.source, structural, self._start_levels)
 
@@ -116,6 +118,18 @@ class _Assembly:
     def _translate(self, scope: Scope) -> None:
         sections = Sections(self._tree, scope, self._connections)
         self._sections += map(sections.translated, scope.cls.definition.sections)
+
+    def _experiment(self) -> s.Modification:
+        scopes = [
+            scope
+            for scope in self._tree.root.scopes
+            if "experiment" in scope.cls.definition.annotation.entries
+        ]
+        return (
+            experiment_of(scopes[0].cls.definition, Translator(self._tree, scopes[0]))
+            if scopes
+            else s.Modification()
+        )
 
     def _declare(self, component: Component, direction: frozenset[str]) -> None:
         tree = self._tree
@@ -184,16 +198,13 @@ class _Assembly:
         return [section for section in (initial, regular, *algorithms) if section.items]
 
 
-def experiment_of(definitions: list[s.Class]) -> s.Modification:
-    """The numbers in the first `experiment` annotation of a class and its bases."""
-    for definition in definitions:
-        if experiment := definition.annotation.entries.get("experiment"):
-            entries = {
-                name: s.Modification(value=entry.value)
-                for name, entry in experiment.entries.items()
-                if name in ("StartTime", "StopTime", "Interval", "Tolerance")
-                and entry.value
-                and not any(isinstance(part, s.Name | s.Call) for part in s.walk(entry.value))
-            }
-            return s.Modification({"experiment": s.Modification(entries)} if entries else {})
-    return s.Modification()
+def experiment_of(definition: s.Class, flat: Callable[[s.Node], s.Node | None]) -> s.Modification:
+    """An annotation with the times of the class's `experiment`, as far as `flat` can give them."""
+    entries = {
+        name: s.Modification(value=value)
+        for name, entry in definition.annotation.entries["experiment"].entries.items()
+        if name in ("StartTime", "StopTime", "Interval", "Tolerance")
+        and entry.value
+        and (value := flat(entry.value))
+    }
+    return s.Modification({"experiment": s.Modification(entries)} if entries else {})

@@ -163,9 +163,10 @@ class Scope:
         return self.top.find(name)
 
     def _may_read(self, outer: Component) -> bool:
-        """A function may read its model's parameters. A package's elements are checked when used."""
+        """A function and its records may read the model's parameters. A package's are checked when used."""
         is_parameter = outer.owner.use is Use.MODEL and "parameter" in outer.declaration.prefixes
-        return outer.owner.use is Use.PACKAGE or (is_parameter and self.cls.definition.kind == "function")
+        is_local = self.cls.definition.kind in ("function", "record")
+        return outer.owner.use is Use.PACKAGE or (is_parameter and is_local)
 
     def lacks(self, name: str, at: int) -> bool:
         """Whether a name is in the standard library, and that is not there."""

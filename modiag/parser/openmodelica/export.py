@@ -16,9 +16,10 @@ from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
 from modiag.parser.dialects import FlatFile, find_model
-from modiag.parser.flattener.flat_class import experiment_of, flatten
-from modiag.parser.flattener.printer import annotation_text, expression_text
+from modiag.parser.flattener.flat_class import flatten
+from modiag.parser.flattener.printer import expression_text
 from modiag.parser.libraries import PACKAGE_FILE, Libraries
+from modiag.parser.openmodelica import omissions
 from modiag.parser.openmodelica.compiler import IDENTIFIERS, Job, instantiate, quoted
 from modiag.parser.openmodelica.messages import Message
 from modiag.parser.openmodelica.places import ExportedSource
@@ -43,7 +44,9 @@ def export(
             file = run.flat_file([_modifier(file, name, value) for name, value in given.items()], options)
     built_in = {name: value for name, value in given.items() if is_folded(file, name)}
     made_from = tuple(part for root in run.roots for part in libraries.files_of(root))
-    return replace(file, structural=built_in, made_from=made_from)
+    omissions.restore_derivatives(libraries, file.classes)
+    levels = omissions.start_levels(libraries, class_name, parameters)
+    return replace(file, structural=built_in, made_from=made_from, start_levels=levels)
 
 
 def _declarations(file: FlatFile, name: str) -> list[s.Component]:
@@ -126,19 +129,12 @@ class _Run:
             warnings.warn(ModiagWarning(f"{message.place or 'OpenModelica'}: {message.text}"), stacklevel=2)
         self._warned.update(found)
         text = re.sub(rf"\b{_WRAPPER}\b", name, answer.text).removesuffix(f"end {name};\n")
-        text += f"{self._experiment()}end {name};\n"
+        text += f"{omissions.experiment(self._libraries, name)}end {name};\n"
         source = ExportedSource(str(self.roots[0]), text, self._twin)
         return find_model(source, parse(source), name)
 
     def _twin(self) -> Source:
         return flatten(self._libraries, self._name, self._parameters).as_text()
-
-    def _experiment(self) -> str:
-        """omc leaves the annotation out."""
-        try:
-            return annotation_text(experiment_of(list(self._libraries.lineage(self._name))))
-        except ModiagError:
-            return ""
 
     def _original(self, place: Place | None) -> Place | None:
         if place is None:

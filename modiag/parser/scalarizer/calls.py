@@ -13,7 +13,8 @@ from modiag.parser.scalarizer import builtins
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.expressions import Evaluator
-from modiag.parser.scalarizer.functions import Functions, local_name
+from modiag.parser.scalarizer.functions import Functions
+from modiag.parser.scalarizer.members import local_name
 from modiag.parser.scalarizer.values import Record, Value
 
 _ERROR = "Modelica.Utilities.Streams.error"

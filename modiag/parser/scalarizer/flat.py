@@ -116,7 +116,11 @@ class Scalarizer:
         if not entries or not variables:
             return
         if "start" in entries:
-            level = self._file.start_levels.get(slot.key, slot.key.count("."))
+            levels, array = (
+                self._file.start_levels,
+                slot.key.rpartition("[")[0] if slot.key[-1] == "]" else "",
+            )
+            level = levels.get(slot.key, levels.get(array, slot.key.count(".")))
             for variable in variables:
                 variable.start_level = level
         evaluator = Evaluator(self._context)

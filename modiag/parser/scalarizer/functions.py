@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,15 @@ from modiag.parser.scalarizer.derivatives import DeclaredRates, Lineage, rules_o
 from modiag.parser.scalarizer.expressions import Evaluator
 from modiag.parser.scalarizer.externals import run_external
 from modiag.parser.scalarizer.library import is_record
+from modiag.parser.scalarizer.members import (
+    FieldValues,
+    dimension_count,
+    evaluated,
+    for_element,
+    has_whole_value,
+    local_name,
+    own_dimensions,
+)
 from modiag.parser.scalarizer.statements import Executor
 from modiag.parser.scalarizer.values import Record, Value
 
@@ -33,38 +42,6 @@ class _Specialised:
 
     outputs: Record
     definition: Definition
-
-
-@dataclass
-class _Fields:
-    """What modifiers give to a record's fields: values for some, and values further in for others."""
-
-    values: dict[str, Value] = field(default_factory=dict)
-    inner: dict[str, _Fields] = field(default_factory=dict)
-
-    def overridden(self, outer: _Fields) -> _Fields:
-        if both := self.values.keys() & outer.inner.keys():
-            raise _has_whole_value(min(both))
-        inner = {name: self.inner.get(name, _Fields()).overridden(part) for name, part in outer.inner.items()}
-        return _Fields(self.values | outer.values, self.inner | inner)
-
-
-def _has_whole_value(name: str) -> ModiagError:
-    cause = f"a modifier goes into the record {name}, which has a value as a whole"
-    return ModiagError(cause, "Give it a new value as a whole.")
-
-
-def local_name(member: s.Component) -> str:
-    return str(member.name.path[0])
-
-
-def _dimension_count(member: s.Component) -> int:
-    return len(_own_dimensions(member)) + len(member.dimensions)
-
-
-def _own_dimensions(member: s.Component) -> tuple[int | s.Node, ...]:
-    last = member.name.path[-1]
-    return () if isinstance(last, str) else last
 
 
 def _check_effort(definition: s.Class, results: Sequence[Expr]) -> None:
@@ -161,7 +138,7 @@ class Functions:
             local_name(member)
             for member in self.inputs(definition)
             if local_name(member) in given
-            and len(v.shape(given[local_name(member)])) > _dimension_count(member)
+            and len(v.shape(given[local_name(member)])) > dimension_count(member)
         ]
 
     def _specialise(
@@ -268,7 +245,7 @@ class Functions:
         definition: s.Class,
         given: dict[str, Value],
         failures: list[ModiagError] | None = None,
-        inner: Mapping[str, _Fields] | None = None,
+        inner: Mapping[str, FieldValues] | None = None,
     ) -> tuple[dict[str, Value], Evaluator]:
         """Give every member its argument or its default. A default may use members declared later.
 
@@ -332,7 +309,7 @@ class Functions:
     def _uses(self, member: s.Component) -> set[str]:
         """The other members that its default or its size needs."""
         if id(member) not in self._used:
-            parts = [member.modification, member.dimensions, _own_dimensions(member)]
+            parts = [member.modification, member.dimensions, own_dimensions(member)]
             found = [part for part in s.walk(parts) if isinstance(part, s.Name) and not part.is_global]
             self._used[id(member)] = {str(name.path[0]) for name in found} - {local_name(member)}
         return self._used[id(member)]
@@ -362,69 +339,31 @@ class Functions:
                         cause = f"the argument for {local_name(member)} has no field {local_name(absent)}"
                         raise ModiagError(cause, "Check the call.")
                 return Record(fields)
-        sizes = (*_own_dimensions(member), *member.dimensions)
+        sizes = (*own_dimensions(member), *member.dimensions)
         if isinstance(value, np.ndarray) and not value.size and value.ndim < len(sizes):
             return value.reshape(
                 value.shape + tuple(n if isinstance(n, int) else 0 for n in sizes[value.ndim :])
             )
         return value
 
-    def _default(self, member: s.Component, evaluator: Evaluator, outer: _Fields | None = None) -> Value:
+    def _default(self, member: s.Component, evaluator: Evaluator, outer: FieldValues | None = None) -> Value:
         modification, record = member.modification, self._library.record(member.type)
         if modification.value:
             if outer:
-                raise _has_whole_value(local_name(member))
+                raise has_whole_value(local_name(member))
             value = evaluator(modification.value)
-            if v.shape(value) or not _dimension_count(member):
+            if v.shape(value) or not dimension_count(member):
                 return value
         else:
             value = ex.text("") if member.type == "String" else ZERO
-        sizes = tuple(size or 0 for size in evaluator.dimensions(member, _own_dimensions(member)))
+        sizes = tuple(size or 0 for size in evaluator.dimensions(member, own_dimensions(member)))
         if modification.value or not record:
             return v.fill(value, sizes)
-        fields = self._evaluated(record, modification, evaluator).overridden(outer or _Fields())
+        fields = evaluated(self._library, record, modification, evaluator).overridden(outer or FieldValues())
         if not sizes or not (fields.values or fields.inner):
             return v.fill(self._constructed(record, fields), sizes)
-        elements = [self._element(record, fields, index, sizes) for index in np.ndindex(sizes)]
+        elements = [for_element(self._library, record, fields, index, sizes) for index in np.ndindex(sizes)]
         return v.stack([self._constructed(record, element) for element in elements], sizes)
 
-    def _constructed(self, record: s.Class, fields: _Fields) -> Record:
+    def _constructed(self, record: s.Class, fields: FieldValues) -> Record:
         return Record(self._declare(record, fields.values, inner=fields.inner)[0])
-
-    def _field(self, record: s.Class, name: str) -> s.Component:
-        members = {local_name(member): member for member in self._library.members(record)}
-        if name not in members:
-            remedy = suggest(name, members, "Check the name.")
-            raise ModiagError(f"{record.name} has no field {name} to modify", remedy)
-        return members[name]
-
-    def _evaluated(self, record: s.Class, modification: s.Modification, evaluator: Evaluator) -> _Fields:
-        fields = _Fields()
-        for name, entry in modification.entries.items():
-            inner = self._library.record(self._field(record, name).type)
-            if entry.value:
-                fields.values[name] = evaluator(entry.value)
-            elif inner:
-                given = self._evaluated(inner, entry, evaluator)
-                if given.values or given.inner:
-                    fields.inner[name] = given
-        return fields
-
-    def _element(
-        self, record: s.Class, fields: _Fields, index: tuple[int, ...], sizes: tuple[int, ...], below: int = 0
-    ) -> _Fields:
-        """What goes to one element of an array of records. Exports drop `each`, so the sizes tell."""
-        own = _Fields()
-        for name, value in fields.values.items():
-            if len(v.shape(value)) > below + _dimension_count(self._field(record, name)):
-                if v.shape(value)[: len(sizes)] != sizes:
-                    raise v.mismatch(value, v.fill(ZERO, sizes))
-                value = v.as_array(value)[index]
-            own.values[name] = value
-        for name, further in fields.inner.items():
-            member = self._field(record, name)
-            if inner := self._library.record(member.type):
-                own.inner[name] = self._element(
-                    inner, further, index, sizes, below + _dimension_count(member)
-                )
-        return own

@@ -127,6 +127,28 @@ def test_omc_gets_the_version_that_the_model_uses(mock_omc, write, tmp_path):
     assert json.loads(log.read_text()) == ["-i=Plant", str(plant), str(old)]
 
 
+def test_what_omc_leaves_out_comes_from_the_source(mock_omc, write):
+    def function(name, inputs, annotation=""):
+        declared = "".join(f"input Real {each}; " for each in inputs)
+        body = f"output Real y; algorithm y := {inputs[-1]}; {annotation}"
+        return f"function {name} {declared}{body} end {name};\n"
+
+    source = write(
+        "P.mo",
+        f"""package P
+        {function("f", "tu", "annotation(derivative(noDerivative = u) = rate);")}{function("rate", "tud")}
+        type T = Real(start = 1);
+        model M T a; T b[1](each start = 2); equation a = der(f(time, 7)); b[1] = a; end M;
+        end P;""",
+    )
+    flat = f"""{function("P.f", "tu")}{function("P.rate", "tud")}class P.M
+        Real a(start = 1); Real b[1](start = 2); equation a = der(P.f(time, 7)); b[1] = a;\nend P.M;"""
+    mock_omc(f"print({flat!r})")
+    model = model_of(source, "M", "omc")
+    assert model.equations[0].rhs.data == 1
+    assert model.variables["b[1]"].start_level < model.variables["a"].start_level
+
+
 def test_a_hanging_server_is_stopped(run, mock_ompython, monkeypatch, tmp_path):
     pids = tmp_path / "pids"
     mock_ompython(f"""

@@ -1,28 +1,27 @@
-"""Undoing what OpenModelica does to nested records in Base Modelica.
-
-It builds a record of n fields from the next n scalars of the flat model, even if some fields are records
-themselves. Such a *group* has the values and the modifiers of those scalars in order, under the name of
-the record that holds the first. The last group of a record then runs over into the variables after it.
-Here each scalar gets its own declaration again, and the modifiers' names confirm the order.
-"""
+"""Giving the scalars of each group to the fields of its record."""
 
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 from modiag import limits
-from modiag.errors import ModiagError, ModiagWarning, listing
+from modiag.errors import ModiagError
 from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
-from modiag.parser.modifications import united
+from modiag.parser.record_groups.overruns import swallowed
+from modiag.parser.record_groups.scalars import (
+    CLASSIC,
+    Modifier,
+    Scalars,
+    declaration_of,
+    paths_in,
+    without_sizes,
+)
 from modiag.parser.scalarizer.library import Library, qualified
-
-_CLASSIC = "Export the model in OpenModelica's classic form, which keeps nested records whole."
 
 
 @dataclass(frozen=True)
@@ -42,21 +41,6 @@ class _Leaf:
         return (*self.parent, self.name)
 
 
-@dataclass(frozen=True)
-class _Modifier:
-    name: str
-    content: s.Modification
-
-
-@dataclass
-class _Scalars:
-    """Those of a group that have no name yet. Only some have a modifier, and all or none a value."""
-
-    group: s.Component
-    values: list[s.Node | None]
-    modifiers: list[_Modifier]
-
-
 def ungrouped(model: s.Class, library: Library, source: Source) -> s.Class:
     groups = _Groups(model, library, source)
     try:
@@ -73,7 +57,7 @@ class _Groups:
         self._records: dict[s.Path, tuple[s.Class, s.Component]] = {}  # whose scalars are being declared
         self._declared: dict[s.Path, s.Node | None] = {}  # with their values
         self._lacking: dict[str, s.Class] = {}
-        self._overruns: list[_Scalars] = []
+        self._overruns: list[Scalars] = []
 
     def declarations(self) -> list[s.Component]:
         components = self._model.components
@@ -81,7 +65,7 @@ class _Groups:
         if not any(record and self._nested(record) for record in records):
             return components
         self._declared = {
-            _without_sizes(component.name.path): component.modification.value
+            without_sizes(component.name.path): component.modification.value
             for component, record in zip(components, records, strict=True)
             if not record
         }
@@ -96,7 +80,10 @@ class _Groups:
                 self._done.append(component)
                 self._declared.setdefault(path, None)
                 overrun = None
-        return self._done + (self._overrun_variables() if self._overruns else [])
+        if not self._overruns:
+            return self._done
+        model = replace(self._model, components=self._done)
+        return self._done + swallowed(self._lacked(), self._overruns, model, self._source)
 
     def _record_of(self, component: s.Component) -> s.Class | None:
         is_single = isinstance(component.name.path[-1], str) and not component.dimensions
@@ -139,20 +126,20 @@ class _Groups:
             return [*value.arguments.positional] if len(value.arguments.positional) == count else None
         return None
 
-    def _declare_group(self, group: s.Component, record: s.Class, before: _Scalars | None) -> _Scalars | None:
+    def _declare_group(self, group: s.Component, record: s.Class, before: Scalars | None) -> Scalars | None:
         """Declare its scalars, and return those that lie beyond its record."""
         path, values = group.name.path, self._values(group, record)
         self._records.setdefault(path, (record, group))
         outermost = next(path[:count] for count in range(1, len(path) + 1) if path[:count] in self._records)
         written = [
-            _Modifier(name, entry)
+            Modifier(name, entry)
             for name in group.modification.entries
             for entry in group.modification.each_entry(name)
         ]
         written.sort(key=lambda modifier: modifier.content.at)
         owner = self._records[outermost][1]
 
-        def leaves(scalars: _Scalars | None) -> Iterator[_Leaf]:
+        def leaves(scalars: Scalars | None) -> Iterator[_Leaf]:
             every = self._leaves(outermost, self._records[outermost][0], scalars)
             return itertools.dropwhile(lambda leaf: leaf.path[: len(path)] != path, every)
 
@@ -169,22 +156,22 @@ class _Groups:
         if before and fitting[0]:
             taken = first[: fitting[0]]
             modified = sum(bool(leaf.member.modification.entries) for leaf in taken)
-            tail = _Scalars(
+            tail = Scalars(
                 group, before.values[-len(taken) :], before.modifiers[len(before.modifiers) - modified :]
             )
             del before.values[-len(taken) :], before.modifiers[len(before.modifiers) - modified :]
             self._declare_leaves(iter(taken), tail, owner)
-        scalars = _Scalars(group, values, written)
+        scalars = Scalars(group, values, written)
         self._declare_leaves(leaves(scalars), scalars, owner)
         if len(scalars.modifiers) > len(scalars.values):
             raise self._refusal(group)
         return scalars if scalars.values else None
 
-    def _declare_leaves(self, leaves: Iterator[_Leaf], scalars: _Scalars, owner: s.Component) -> None:
+    def _declare_leaves(self, leaves: Iterator[_Leaf], scalars: Scalars, owner: s.Component) -> None:
         while scalars.values and (leaf := next(leaves, None)):
             value, given = scalars.values.pop(0), s.Modification()
             if scalars.modifiers and scalars.modifiers[0].name == leaf.name:
-                given = united(replace(scalars.modifiers.pop(0).content, repeats=None))
+                given = scalars.modifiers.pop(0).alone()
             elif leaf.member.modification.entries:
                 raise self._refusal(scalars.group)
             if value and not _fits(value, leaf.member):
@@ -212,7 +199,7 @@ class _Groups:
             modification=given,
         )
 
-    def _leaves(self, path: s.Path, record: s.Class, scalars: _Scalars | None) -> Iterator[_Leaf]:
+    def _leaves(self, path: s.Path, record: s.Class, scalars: Scalars | None) -> Iterator[_Leaf]:
         """Those that have no declaration yet. The size of an array may be a scalar that has just got one."""
         if len(path) > limits.NESTING:
             raise limits.too_deep()
@@ -239,7 +226,7 @@ class _Groups:
                 self._declared[own] = None
 
     def _inferred(
-        self, member: s.Component, later: Sequence[s.Component], scalars: _Scalars
+        self, member: s.Component, later: Sequence[s.Component], scalars: Scalars
     ) -> s.Class | None:
         """A record that the file lacks lies wholly in one group, whose modifiers give its fields.
 
@@ -262,127 +249,35 @@ class _Groups:
             if not fields and len(used) == 1:  # a field without attributes has no modifier
                 fields[used.pop()] = s.Modification(value=scalars.values[0])
             at = member.name.at
-            members = [_variable((name,), given, at, frozenset()) for name, given in fields.items()]
+            members = [declaration_of((name,), given, at, frozenset()) for name, given in fields.items()]
             members = [replace(part, modification=s.Modification()) for part in members]
             self._lacking[member.type] = s.Class(at, member.type, "record", frozenset(), "", members)
         return self._lacking[member.type] if self._lacking[member.type].components else None
 
     @cached_property
-    def _highest_subscripts(self) -> dict[s.Path, tuple[int, ...]]:
-        highest: dict[s.Path, tuple[int, ...]] = {}
-        for name in s.walk([self._model.components, self._model.sections]):
-            if isinstance(name, s.Name) and name.key and not isinstance(name.path[-1], str):
-                position = [k for k in name.path[-1] if isinstance(k, int)]
-                highest[name.path[:-1]] = tuple(map(max, position, highest.get(name.path[:-1], position)))
-        return highest
-
-    @cached_property
     def _used(self) -> list[s.Path]:
-        return _used([self._model.components, self._model.sections])
+        return paths_in([self._model.components, self._model.sections])
+
+    def _lacked(self) -> list[s.Path]:
+        """The variables that the model uses, and that have no declaration."""
+        known = {path[:count] for path in self._declared for count in range(1, len(path) + 1)}
+        return [
+            path
+            for path in self._used
+            if path not in known and not any(path[:count] in self._declared for count in range(1, len(path)))
+        ]
 
     def _size(self, size: int | s.Node, record: s.Path) -> int:
         value = self._declared.get((*record, *size.path)) if isinstance(size, s.Name) and size.key else size
         number = value.value if isinstance(value, s.Literal) else value
         if not isinstance(number, int | float) or number > limits.ARRAY_ELEMENTS:
             raise ModiagError(
-                f"the export does not tell the sizes in the record {names.join(record)}", _CLASSIC
+                f"the export does not tell the sizes in the record {names.join(record)}", CLASSIC
             )
         return int(number)
 
     def _refusal(self, group: s.Component) -> ModiagError:
-        return ModiagError(
-            f"the export has run the fields of {group.name.key} together with others", _CLASSIC
-        )
-
-    def _overrun_variables(self) -> list[s.Component]:
-        """The names that the model uses and lacks, each from the nearest group that can have taken it."""
-        known = {path[:count] for path in self._declared for count in range(1, len(path) + 1)}
-        lacking = [
-            path
-            for path in self._used
-            if path not in known and not any(path[:count] in self._declared for count in range(1, len(path)))
-        ]
-        limits.charge(limits.STEPS_TO_BUILD * len(lacking) * len(self._overruns))
-        parameters = [part for part in self._done if part.prefixes & {"parameter", "constant"}]
-        fixed = set(_used([parameters, [part.modification.entries for part in self._done]]))
-        sources = _sources(lacking, self._overruns)
-        for path, (scalars, given) in sources.items():
-            if any(scalars.values) or (given.value and not _used(given.value)):
-                fixed.add(path)
-        # A class declares its parameters first, so what comes before one and is never solved for is another.
-        sides = [
-            (item.lhs, item.rhs) for item in s.walk(self._model.sections) if isinstance(item, s.Relation)
-        ]
-        solved = {side.key for pair in sides for side in pair if isinstance(side, s.Name)}
-        last_fixed = {id(scalars): 0 for scalars in self._overruns}
-        for path, (scalars, given) in sources.items():
-            if path in fixed:
-                last_fixed[id(scalars)] = max(last_fixed[id(scalars)], given.at)
-        found = []
-        for path, (scalars, given) in sources.items():
-            is_parameter = path in fixed or (
-                0 < given.at < last_fixed[id(scalars)] and names.join(path) not in solved
-            )
-            prefixes = frozenset({"parameter"} if is_parameter else ())
-            found.append(_variable(path, given, scalars.group.name.at, prefixes))
-            if not given.value and (sizes := self._highest_subscripts.get(path)):
-                found[-1].dimensions = sizes
-        if found:
-            message = (
-                f"{self._source.place(found[0].name.at)}: the export has lost the declarations of "
-                f"{listing((part.name.key for part in found), 5)}, so they are told from their use. "
-                + _CLASSIC
-            )
-            warnings.warn(ModiagWarning(message), stacklevel=2)
-        return found
-
-
-def _sources(paths: list[s.Path], overruns: list[_Scalars]) -> dict[s.Path, tuple[_Scalars, s.Modification]]:
-    """For each variable its group and its modification. In doubt it gets no value, which is safe."""
-    pairs = [
-        (_nearness(path, scalars), path, scalars, position)
-        for path in paths
-        for scalars in overruns
-        for position, modifier in enumerate(scalars.modifiers)
-        if modifier.name == path[-1]
-    ]
-    found: dict[s.Path, tuple[_Scalars, s.Modification]] = {}
-    taken: set[tuple[int, int]] = set()
-    for nearness, path, scalars, position in sorted(pairs, key=lambda pair: -pair[0]):
-        if path in found or (id(scalars), position) in taken:
-            continue
-        given = united(replace(scalars.modifiers[position].content, repeats=None))
-        if len(scalars.values) == len(scalars.modifiers):
-            given.value = given.value or scalars.values[position]
-        rivals = [
-            other
-            for other in pairs
-            if other[0] == nearness and (other[1] == path or (other[2] is scalars and other[3] == position))
-        ]
-        found[path] = scalars, given if len(rivals) == 1 else s.Modification()
-        taken.add((id(scalars), position))
-    unmodified = [scalars for scalars in overruns if len(scalars.values) > len(scalars.modifiers)]
-    for path in paths if unmodified else ():
-        nearest = max(unmodified, key=partial(_nearness, path))
-        if path not in found and _nearness(path, nearest):
-            found[path] = nearest, s.Modification()
-    return found
-
-
-def _nearness(path: s.Path, scalars: _Scalars) -> int:
-    pairs = zip(path, scalars.group.name.path, strict=False)
-    return sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
-
-
-def _variable(path: s.Path, given: s.Modification, at: int, prefixes: frozenset[str]) -> s.Component:
-    """A declaration whose type and dimensions are told from its modification."""
-    value, kind = given.value, "Real"
-    if isinstance(value, s.Literal):
-        kind = "Boolean" if value.is_boolean else "String" if isinstance(value.value, str) else kind
-    parts = [given, *given.entries.values()]
-    is_array = any(part.each or isinstance(part.value, s.Array) for part in parts)
-    dimensions = (s.Colon(at),) if is_array else ()
-    return s.Component(s.Name(at, path, names.join(path)), kind, dimensions, prefixes, given, "")
+        return ModiagError(f"the export has run the fields of {group.name.key} together with others", CLASSIC)
 
 
 def _fits(value: s.Node, member: s.Component) -> bool:
@@ -393,7 +288,7 @@ def _fits(value: s.Node, member: s.Component) -> bool:
 
 
 def _can_follow(
-    before: _Scalars | None, taken: Sequence[_Leaf], first: _Leaf, written: list[_Modifier]
+    before: Scalars | None, taken: Sequence[_Leaf], first: _Leaf, written: list[Modifier]
 ) -> bool:
     """Whether the modifiers allow that a group starts at `first`, and the one before has `taken`."""
     if first.member.modification.entries and [modifier.name for modifier in written[:1]] != [first.name]:
@@ -403,18 +298,3 @@ def _can_follow(
     if expected and found[-len(expected) :] != expected:
         return False
     return not before or len(found) - len(expected) <= len(before.values) - len(taken)
-
-
-def _used(root: object) -> list[s.Path]:
-    """The variables that are named, without subscripts at the end."""
-    declared = {id(part.name) for part in s.walk(root) if isinstance(part, s.Component)}
-    found = [part for part in s.walk(root) if isinstance(part, s.Name) and id(part) not in declared]
-    return list(
-        dict.fromkeys(
-            _without_sizes(name.path) for name in found if names.join(name.path[:-1]) or len(name.path) == 1
-        )
-    )
-
-
-def _without_sizes(path: s.Path) -> s.Path:
-    return path if isinstance(path[-1], str) else path[:-1]
