@@ -15,7 +15,6 @@ from modiag.model.source import Source
 from modiag.parser import names
 from modiag.parser import syntax as s
 from modiag.parser.reader import is_base
-from modiag.parser.record_groups.groups import ungrouped
 from modiag.parser.scalarizer.library import Library
 
 MODEL_KINDS = ("class", "model", "block")
@@ -119,6 +118,8 @@ def find_model(source: Source, classes: list[s.Class], class_name: str | None = 
         cause = f"{model.name} extends {model.extends[0].base}, so it is not flat"
         raise ModiagError(cause, "Export the model flat.", source.place(model.extends[0].at))
     if is_base(source.text):
+        from modiag.parser.record_groups.groups import ungrouped
+
         model = ungrouped(model, Library(classes, model), source)
     return FlatFile(source, _dialect(source, model, is_wrapped), model, classes)
 

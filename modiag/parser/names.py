@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Sequence
 
 from modiag.parser.syntax import Path
 
@@ -13,6 +13,7 @@ _PIECE = re.compile(rf"{_IDENTIFIER}|{_SUBSCRIPTS}")
 _PART = rf"(?:{_IDENTIFIER})(?:{_SUBSCRIPTS})?"
 _LITERAL_NAME = re.compile(rf"{_PART}(?:\.{_PART})*")
 _FIRST_IDENTIFIER = re.compile(r"[A-Za-z_$][A-Za-z0-9_$]*|'[A-Za-z_$][A-Za-z0-9_$]*(?=['.\[])")
+_QUOTED_FUNCTION = re.compile(r"function\s'(\w+)'")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "a": "\a", "b": "\b", "f": "\f", "v": "\v"}
 
 
@@ -44,12 +45,15 @@ def split(token: str, parse_inner: Callable[[str], Path | None], kept_quoted: Co
     return path
 
 
-def clashes(text: str, declared_at: Iterable[int]) -> frozenset[str]:
+def clashes(text: str, declared_at: Sequence[int]) -> frozenset[str]:
     """The quoted identifiers that the text also declares without quotes: `'i'` is not `i`."""
     if "'" not in text:
         return frozenset()
     spellings = {found[0] for at in declared_at if (found := _FIRST_IDENTIFIER.match(text, at))}
     plain = {"time", *(spelling for spelling in spellings if spelling[0] != "'")}
+    for found in filter(None, (_QUOTED_FUNCTION.match(text, max(at - 9, 0)) for at in declared_at)):
+        if re.search(rf"{found[1]}(?<![\w'.]{found[1]})\s*\(", text):  # the built-in one is called too
+            plain.add(found[1])
     return frozenset(f"'{name}'" for name in plain if f"'{name}" in spellings)
 
 

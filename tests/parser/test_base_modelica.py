@@ -10,6 +10,8 @@ record 'Aging' parameter Real 'q'(unit = "C") = 9.0; parameter Real 'k'(unit = "
 record 'Cell' parameter Real 'c'(unit = "F"); parameter 'Aging' 'aging'; end 'Cell';
 record 'Pack' parameter Real 'c'(unit = "F"); parameter 'Heat' 'heat'; parameter 'Aging' 'aging'; end 'Pack';
 record 'Pair' Real 'a'; Real 'b'; end 'Pair';
+record 'Holder' 'Pair' 'pair' = 'Pair'(1.0, 2.0); end 'Holder';
+function 'abs' input Real 'u'; output Real 'y' = 5.0; end 'abs';
 """
 C, Q, K = "'c'(unit = \"F\")", "'q'(unit = \"C\")", "'k'(unit = \"1/s\")"
 
@@ -61,6 +63,8 @@ def test_guess_values(base, body, expected):
     ("body", "expected"),
     [
         ("parameter 'Pair' 'p'('a'(min = 0.0), 'a'(min = 0.0)) = 'Pair'(2.0, 3.0);", {"p.a": 2, "p.b": 3}),
+        ("parameter 'Holder' 'h'('pair'('b' = 9.0));", {"h.pair.a": 1, "h.pair.b": 9}),
+        ("parameter Real 'p' = abs(-1.0) + 'abs'(0.0);", {"p": 6}),
         ("parameter 'Pair' 'p' = 'Pair'(2.0 * 'p'.'b', 3.0);", {"p.a": 6, "p.b": 3}),
         ("parameter 'Pair'[1] 'p' = {'Pair'(2.0, 'p'[1].'a')};", {"p[1].a": 2, "p[1].b": 2}),
         (

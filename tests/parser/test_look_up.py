@@ -165,6 +165,11 @@ def test_the_experiment_may_name_constants(source):
     assert model.experiment == {"StopTime": 48}
 
 
+def test_an_output_that_is_never_assigned_is_pointed_out(source):
+    with pytest.warns(modiag.ModiagWarning, match="never assigns its output z"):
+        model_of(source(times("f", 2, "output Real z;"), "Real y = f(time);"))
+
+
 def test_assert_takes_named_arguments(source):
     path = source("", 'Real y = time; equation assert(message = "too late", condition = y < 0.5);')
     with pytest.raises(modiag.ModiagError, match="too late"):

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from modiag.errors import ModiagError, suggest
+from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.parser import syntax as s
 from modiag.parser.flattener import modifiers, nodes, references, subset
 from modiag.parser.flattener.expressions import Translator
 from modiag.parser.flattener.instances import Class, Component, Instance, Use
 from modiag.parser.flattener.modifiers import NONE, Modifier
 from modiag.parser.flattener.sections import Sections
+from modiag.parser.scalarizer.statements import assigned_names
 
 if TYPE_CHECKING:
     from modiag.parser.flattener.tree import Tree
@@ -114,6 +116,8 @@ class Definitions:
         if flat.sections and flat.external:
             raise ModiagError(f"{cls.name} has an algorithm, and is external too", "Keep one.", cls.place)
         flat.annotation = self._derivatives(instance)
+        if flat.sections:
+            _warn_of_unset_outputs(cls, flat)
 
     def _derivatives(self, instance: Instance) -> s.Modification:
         """The `derivative` annotations. Those of a base hold as long as the function adds nothing to it."""
@@ -176,3 +180,18 @@ class Definitions:
                 raise subset.refusal(construct, tree.place(at))
             tree.structure.in_functions.add(read)
         return s.Modification(value=tree.bindings.node(modifier.binding))
+
+
+def _warn_of_unset_outputs(cls: Class, flat: s.Class) -> None:
+    assigned = {name.path[0] for section in flat.sections for name in assigned_names(section.items)}
+    unset = [
+        part.name.key
+        for part in flat.components
+        if "output" in part.prefixes
+        and part.type == "Real"
+        and not part.modification.value
+        and part.name.key not in assigned
+    ]
+    if unset:
+        message = f"{cls.place}: {cls.name} never assigns its output {listing(unset)}, which is taken as 0"
+        warnings.warn(ModiagWarning(message), stacklevel=2)

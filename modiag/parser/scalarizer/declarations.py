@@ -285,6 +285,8 @@ class Declarations:
                 inner = (*element, member.name.path[0])
                 field = qualified(member, own, slot.path + element)
                 given = _field_modification(component.modification, element, str(inner[-1]), record, library)
+                if field.modification.value and not given.value and _gives_fields(given, field, library):
+                    field.modification = _field_by_field(field, library)
                 kinds = (field.prefixes - {"input", "output"}) | component.prefixes
                 field = replace(field, prefixes=kinds, modification=merged(given, field.modification))
                 field.name.at = component.name.at
@@ -464,6 +466,31 @@ def _field_modification(
         value = _argument(whole.value, element, field, record, library)
         return replace(given, value=value or s.Access(whole.value.at, whole.value, (*element, field)))
     return given
+
+
+def _gives_fields(given: s.Modification, component: s.Component, library: Library) -> bool:
+    """Whether a modifier gives values to fields of a record, and not only attributes."""
+    record = library.record(component.type)
+    return any(
+        entry.value or _gives_fields(entry, member, library)
+        for member in (library.members(record) if record else ())
+        if (entry := given.entries.get(str(member.name.path[0])))
+    )
+
+
+def _field_by_field(component: s.Component, library: Library) -> s.Modification:
+    """A record's value as one for each field, so that a modifier further out can replace some."""
+    record, whole = library.record(component.type), component.modification
+    members = library.members(record) if record else []
+    if not record or any(library.record(member.type) for member in members):
+        cause = f"a modifier goes into {component.name.key}, which has a value as a whole"
+        raise ModiagError(cause, "Give it a new value as a whole.")
+    if component.dimensions or not isinstance(component.name.path[-1], str):
+        raise ModiagError(
+            f"a modifier goes into the array {component.name.key}", "Give it a value as a whole."
+        )
+    fields = [str(member.name.path[0]) for member in members]
+    return s.Modification({name: _field_modification(whole, (), name, record, library) for name in fields})
 
 
 def _argument(value: s.Node, element: s.Path, field: str, record: s.Class, library: Library) -> s.Node | None:

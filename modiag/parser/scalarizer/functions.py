@@ -18,7 +18,6 @@ from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.derivatives import DeclaredRates, Lineage, rules_of
 from modiag.parser.scalarizer.expressions import Evaluator
-from modiag.parser.scalarizer.externals import run_external
 from modiag.parser.scalarizer.library import is_record
 from modiag.parser.scalarizer.members import (
     FieldValues,
@@ -199,6 +198,8 @@ class Functions:
     def _run(self, definition: s.Class, evaluator: Evaluator) -> None:
         members = self._library.members(definition)
         if definition.external:
+            from modiag.parser.scalarizer.externals import run_external  # slow to import, and seldom needed
+
             outputs = [local_name(member) for member in members if "output" in member.prefixes]
             run_external(
                 definition.external.name or definition.name.rpartition(".")[2],
