@@ -67,11 +67,14 @@ class _Groups:
         self._declared = {
             without_sizes(component.name.path): component.modification.value
             for component, record in zip(components, records, strict=True)
-            if not record
+            if not record and names.join(without_sizes(component.name.path))
         }
         overrun = None
         for component, record, following in zip(components, records, [*components[1:], None], strict=True):
-            self.at, path = component.name.at, component.name.path
+            self.at, path = component.name.at, without_sizes(component.name.path)
+            if not names.join(path):  # an enumeration in a subscript
+                self._done.append(component)
+                continue
             is_continued = any(path[:count] in self._records for count in range(1, len(path) + 1))
             if record and (overrun or is_continued or self._is_group(component, record, following)):
                 overrun = self._declare_group(component, record, overrun)

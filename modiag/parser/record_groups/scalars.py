@@ -46,9 +46,7 @@ def paths_in(root: object) -> list[s.Path]:
     declared = {id(part.name) for part in s.walk(root) if isinstance(part, s.Component)}
     found = [part for part in s.walk(root) if isinstance(part, s.Name) and id(part) not in declared]
     return list(
-        dict.fromkeys(
-            without_sizes(name.path) for name in found if names.join(name.path[:-1]) or len(name.path) == 1
-        )
+        dict.fromkeys(without_sizes(name.path) for name in found if names.join(without_sizes(name.path)))
     )
 
 
