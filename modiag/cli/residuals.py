@@ -23,10 +23,15 @@ def command(
     sets: Annotated[
         Path | None, typer.Option(metavar="FILE.jsonl", help="Write every set, one to a line.")
     ] = None,
+    allow_wear: Annotated[
+        bool, typer.Option("--allow-wear", help="Let health parameters move by their drift without an alarm.")
+    ] = False,
 ) -> None:
     """Find the MSO and MTES sets, select tests, and write their residual generators."""
     with progress_bar("Searching for tests") as progress:
-        result = modiag.residuals(plant, output, limit=limit, sets=sets, progress=progress)
+        result = modiag.residuals(
+            plant, output, limit=limit, sets=sets, allow_wear=allow_wear, progress=progress
+        )
     show(result, as_json)
     for path in filter(None, (output, sets)):
         print(f"Wrote {path}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """The smallest fault that any test could reveal with a given set of sensors, at the stated noise.
 
-The model as written is linearised at the operating point. At each frequency the sensors' response to
+The model as written is linearised at an operating point. At each frequency the sensors' response to
 a fault is divided by their noise, and what another fault could imitate is taken out: a form of the
 distinguishability of Eriksson, Frisk and Krysander (2013). What is left is summed over the spectrum
 of a fault that lasts for a given number of samples.
@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 
 from modiag.analysis.balance import imbalance
 from modiag.analysis.incidence import Incidence
-from modiag.diagnosis.nominal_point import TypicalSizes, nominal_point, sigma_at, slopes_at
+from modiag.diagnosis.nominal_point import NominalPoint, NominalPoints, TypicalSizes, sigma_at, slopes_at
 from modiag.errors import ModiagError
 from modiag.model.evaluation import evaluate
 from modiag.model.expression import Expr
@@ -35,22 +35,27 @@ _BEYOND = 10.0  # times a quantity's size, where slopes say nothing
 Complex = NDArray[np.complex128]
 
 
+def visible_points(problem: Problem) -> NominalPoints:
+    """Where `Visibility` can be worked out. Raises with the reason if that is nowhere."""
+    model = problem.model
+    if imbalance(Incidence(model.equations, model.unknowns)):
+        raise ModiagError("the model is not balanced, so it has no operating point")
+    if len(problem.health) + len(problem.faults) > _MOST_FAULTS:
+        raise ModiagError(f"there are more than the {_MOST_FAULTS} faults that it is done for")
+    causes = len(problem.inputs) + sum(len(fault.equations) or 1 for fault in problem.faults)
+    if _BANDS * (causes + 1) * max(len(problem.sensors), len(model.equations)) > _MOST_ENTRIES:
+        raise ModiagError("the model is too large. List fewer faults, as parameters")
+    return NominalPoints(problem, everything=True)
+
+
 class Visibility:
     """`problem.sensors` are all that may be chosen. Faults are health parameters, then `problem.faults`.
 
     A component's fault is an error in one of its equations, as a share of that equation's largest term.
     """
 
-    def __init__(self, problem: Problem, samples: int) -> None:
+    def __init__(self, problem: Problem, samples: int, point: NominalPoint) -> None:
         model = problem.model
-        if imbalance(Incidence(model.equations, model.unknowns)):
-            raise ModiagError("the model is not balanced, so it has no operating point")
-        if len(problem.health) + len(problem.faults) > _MOST_FAULTS:
-            raise ModiagError(f"there are more than the {_MOST_FAULTS} faults that it is done for")
-        causes = len(problem.inputs) + sum(len(fault.equations) or 1 for fault in problem.faults)
-        if _BANDS * (causes + 1) * max(len(problem.sensors), len(model.equations)) > _MOST_ENTRIES:
-            raise ModiagError("the model is too large. List fewer faults, as parameters")
-        point = nominal_point(problem, everything=True)
         self.point, self._size = point.description, TypicalSizes(problem, point)
         readings = [sensor.reading for sensor in problem.sensors]
         rows = slopes_at([*(equation.residual for equation in model.equations), *readings], point.values)

@@ -18,9 +18,11 @@ from modiag.analysis.diagnosability import FaultVerdict, diagnosis_structure, ve
 from modiag.analysis.isolability import Isolability
 from modiag.analysis.matching import Mask
 from modiag.analysis.survey import MsoSets, Survey
+from modiag.diagnosis.nominal_point import input_values
 from modiag.diagnosis.pages.design import residuals_html
+from modiag.diagnosis.residual_elsewhere import Elsewhere
 from modiag.diagnosis.residual_export import residuals_source
-from modiag.diagnosis.residual_generators import Generator, Generators, states_noise
+from modiag.diagnosis.residual_generators import Generator, Generators, design_points, states_noise
 from modiag.diagnosis.residual_selection import (
     Selected,
     attempt,
@@ -45,11 +47,13 @@ def residuals(
     *,
     limit: int = 100_000,
     sets: PathLike | None = None,
+    allow_wear: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> ResidualDesign:
     """Count the MSO and MTES sets, up to `limit` of each, and select tests with the best isolability.
 
-    `output` gets the module of residual generators, and `sets` every set as a line of JSON.
+    `output` gets the module of residual generators, and `sets` every set as a line of JSON. With
+    `allow_wear`, here or in the study, health parameters may move by their `drift` without an alarm.
     """
     if limit < 1:
         raise ModiagError(f"the limit cannot be {limit}", "Give 1 or more.")
@@ -57,6 +61,12 @@ def residuals(
     problem, target = problem_of(plant), target_of(plant)
     structure = diagnosis_structure(problem)
     survey, names, design = Survey(structure), list(structure.faults), target.study.design
+    design = design.model_copy(update={"allow_wear": allow_wear or design.allow_wear})
+    if design.allow_wear and not problem.health:
+        remedy = "List what wears under [health], with its `drift`."
+        raise ModiagError(
+            "there is no health parameter whose wear could be allowed for", remedy, target.place()
+        )
     _check_sizes(target, problem, names)
     with ExitStack() as stack:
         file = stack.enter_context(writing(Path(sets), protect=target.paths)) if sets is not None else None
@@ -68,7 +78,7 @@ def residuals(
         message = f"the search for {kind} sets stopped before its end, at the limit of {limit:,}"
         warnings.warn(ModiagWarning(message), stacklevel=2)
 
-    generators, reason = None, "no sensor or input has a stated noise"
+    generators, elsewhere, reason = None, None, "no sensor or input has a stated noise"
     if not structure.isolability.detectable.any():
         reason = "no fault is detectable"
         if output is not None:
@@ -76,7 +86,9 @@ def residuals(
             raise ModiagError(f"there are no residuals to write: {reason}", remedy, target.place())
     elif states_noise(problem) or output is not None:
         try:
-            generators = Generators(problem, structure, design.detection_samples)
+            point, others = design_points(problem, target.study.inputs)
+            generators = Generators(problem, structure, design, point)
+            elsewhere = Elsewhere(generators, others, survey)
         except ModiagError as error:
             if output is not None:
                 raise
@@ -92,8 +104,12 @@ def residuals(
         selected = Selected(
             chosen, [attempt(generators, own.tolist()) if generators else reason for own in rows]
         )
+    selected = elsewhere.completed(selected) if elsewhere else selected
     sizes = sizes_that_matter(selected.generators, generators, design.fault_sizes) if generators else None
     tests = list(_tests(selected, census.described(selected.sets), generators, sizes or {}))
+    strong = _strong_verdicts(names, tests, selected.sets.signatures) if generators else None
+    worn = [health.name for health in problem.health] if design.allow_wear else []
+    missed = [name for name, verdict in (strong or {}).items() if not (verdict.detectable or name in worn)]
     if generators and output is not None:
         source = _module(generators, tests, selected, names)
         with writing(Path(output), protect=target.paths) as file:
@@ -111,12 +127,13 @@ def residuals(
         faults=_verdicts(names, selected.sets.signatures, selected.sets.signatures),
         tests=tests,
         signature_matrix=selected.sets.signatures.astype(int).tolist(),
-        design_point=generators.point if generators else None,
+        design_point=generators.point.description if generators else None,
+        design_inputs=input_values(problem) if generators else None,
         sample_time=generators.sample_time if generators else None,
         fault_sizes=sizes,
-        faults_at_those_sizes=_strong_verdicts(names, tests, selected.sets.signatures)
-        if generators
-        else None,
+        faults_at_those_sizes=strong,
+        shows_elsewhere=elsewhere.sightings(selected, missed, design.fault_sizes) if elsewhere else {},
+        wear_allowed=worn,
         reasons={} if generators else {"fault_sizes": reason},
         equations=[Quote(equation.text, equation.origin.line) for equation in structure.incidence.equations],
         mso_sets=census.mso_sets,

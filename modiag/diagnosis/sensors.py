@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -16,14 +16,18 @@ from modiag.analysis.requirements import Requirement, achieved, unmet
 from modiag.analysis.sensor_choices import SensorChoices
 from modiag.analysis.sensor_placement import Placement
 from modiag.diagnosis.candidates import candidates_of, requirements_of
-from modiag.diagnosis.fault_visibility import Visibility
+from modiag.diagnosis.fault_visibility import Visibility, visible_points
+from modiag.diagnosis.nominal_point import NominalPoint, input_values
 from modiag.diagnosis.pages.design import sensors_html
+from modiag.diagnosis.results.elsewhere import Sighting
 from modiag.diagnosis.results.sensors import SensorEffect, SensorPlacement, SensorSet, SmallestFault
+from modiag.diagnosis.sightings import best_sightings
 from modiag.errors import ModiagError
 from modiag.files import PathLike
 from modiag.model.problem import Problem
 from modiag.study.design_keys import CandidateEntry
 from modiag.study.plant import Plant, as_plant, names_of, problem_of, target_of
+from modiag.study.schema import InputEntry
 
 Goal = Literal["isolability", "detectability"]
 _MOST_SINGLY = 50  # named candidates whose own effect is worked out
@@ -72,6 +76,10 @@ def sensors(
     judge = _Judge(problem, choices, used, study.design.detection_samples)
     ranked = judge.ranked(found.sets, wanted, lambda share: tell(0.5 + share / 2))
     now = structure.isolability
+    smallest = judge.smallest((), _pairs(now))
+    missed = [
+        k for k, name in enumerate(faults) if smallest and now.detectable[k] and not smallest[name].detected
+    ]
     return SensorPlacement(
         model=problem.model.name,
         goal="requirements" if stated else goal or "isolability",
@@ -87,8 +95,10 @@ def sensors(
         if ranked
         else None,
         design_point=judge.visibility.point if judge.visibility else None,
+        design_inputs=input_values(problem) if judge.visibility else None,
         detection_samples=study.design.detection_samples,
-        smallest_faults=judge.smallest((), _pairs(now)),
+        smallest_faults=smallest,
+        shows_elsewhere=judge.sightings(missed, study.inputs),
         lost_without={name: judge.effect(now, (), name) for name in structure.sensors},
         gained_with={choices.candidates[k].sensor.name: judge.effect(now, (k,)) for k in named},
         reasons={} if judge.visibility else {"smallest_faults": judge.reason},
@@ -109,11 +119,13 @@ class _Judge:
         self._place = {k: len(self._present) + n for n, k in enumerate(used)}
         self.visibility, self.reason = None, "there are no faults, or no sensors and none to add"
         every = [*problem.sensors, *(choices.candidates[k].sensor for k in used)]
+        self._problem, self._samples = replace(problem, sensors=every), samples
         if len(self._present) > _MOST_RANKED_SENSORS:
             self.reason = f"there are more than the {_MOST_RANKED_SENSORS} sensors that it is done for"
         elif every and choices.faults:
             try:
-                self.visibility = Visibility(replace(problem, sensors=every), samples)
+                self._points = visible_points(self._problem)
+                self.visibility = Visibility(self._problem, samples, self._points.design)
             except ModiagError as error:
                 self.reason = error.one_line
 
@@ -146,6 +158,18 @@ class _Judge:
                 detected, isolated = (float(x) if x < math.inf else None for x in (row[-1], row[hardest]))
                 found[names[i]] = SmallestFault(detected, isolated, names[order[hardest]] if rivals else None)
         return found
+
+    def sightings(self, faults: Sequence[int], entries: Mapping[str, InputEntry]) -> dict[str, Sighting]:
+        """Where the present sensors do reveal these faults."""
+        if not faults:
+            return {}
+        present = range(len(self._present))
+
+        def sizes_at(point: NominalPoint) -> dict[str, float]:
+            sizes = Visibility(self._problem, self._samples, point).smallest(present, present)
+            return {self._choices.faults[k]: float(sizes[k, -1]) for k in faults}
+
+        return best_sightings(self._points.others(entries), sizes_at, len(faults))
 
     def effect(self, now: Isolability, added: Sequence[int], lost: str | None = None) -> SensorEffect:
         """A lost sensor's own fault goes with it, and counts for nothing."""

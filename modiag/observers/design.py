@@ -20,6 +20,7 @@ from modiag.simulation.operating_point import OperatingPoint, operating_point
 from modiag.simulation.reduction import state_name
 
 DEFAULT_DRIFT = 1e-4  # of a health parameter's size, in one sample
+FIRST_DRIFTS = 300.0  # a health parameter's first standard deviation, in its `drift`
 
 
 def modes_hidden_at(

@@ -24,6 +24,7 @@ class DesignTable(Table):
     require: list[str] = []
     detection_samples: Annotated[int, Field(ge=5, le=100_000)] = 500
     fault_sizes: Annotated[dict[str, Positive], Dotted] = {}
+    allow_wear: bool = False  # health parameters may move by their `drift` without an alarm
     configurations: dict[str, list[str]] = {}  # of sensors and candidates, by name
 
 

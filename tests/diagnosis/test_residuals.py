@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 import modiag
 from modiag.diagnosis import residual_selection
-from modiag.runtime.residual_filter import minimal_diagnoses
+from modiag.runtime.residual_bank import minimal_diagnoses
 from tests.analysis import structures as brute
 from tests.diagnosis.plants import DT, TANKS, tank_data, tank_study
 from tools.design.inject_faults import ENGINE, Rig

@@ -11,6 +11,7 @@ from modiag.diagnosis.results.residuals import (
     property_rows,
     signature_entry,
     signature_legend,
+    unseen_by_tests,
 )
 from modiag.diagnosis.results.sensors import (
     SensorEffect,
@@ -20,6 +21,7 @@ from modiag.diagnosis.results.sensors import (
     effect_text,
     method_of,
     pair_text,
+    unseen_by_sensors,
     verdict_of,
 )
 from modiag.report.page import Cell, Table, Tone, framed, render_page
@@ -52,6 +54,7 @@ def residuals_html(design: ResidualDesign) -> str:
         signatures=Table(["", *(test.name for test in design.tests)], rows),
         design=design,
         legend=signature_legend(design),
+        unseen=unseen_by_tests(design),
         matrix=isolability_matrix(design.faults),
         strong=isolability_matrix(design.faults_at_those_sizes or {}),
     )
@@ -83,8 +86,10 @@ def sensors_html(placement: SensorPlacement) -> str:
         aim=aim_of(placement),
         verdict=verdict_of(placement),
         method=method_of(placement),
+        unseen=unseen_by_sensors(placement),
         sets=Table(
-            ["New sensors", "Cost", "Size of fault needed, relative", "Too weak at any size for"], sets
+            ["New sensors", "Cost", "Size of fault needed, relative", "At the design point, too weak for"],
+            sets,
         ),
         gained=effects(placement.gained_with, "Adds"),
         lost=effects(placement.lost_without, "Is needed for"),

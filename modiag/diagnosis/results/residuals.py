@@ -8,7 +8,8 @@ from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.diagnosis.results.analysis import Quote
-from modiag.diagnosis.results.isolability import isolability_lines
+from modiag.diagnosis.results.elsewhere import Sighting, unseen_sentences
+from modiag.diagnosis.results.isolability import isolability_lines, undetectable
 from modiag.errors import listing
 from modiag.report.plain import as_plain
 from modiag.report.text import counted, grid, row, sections, size_text
@@ -67,9 +68,12 @@ class ResidualDesign:
     tests: list[SelectedTest]
     signature_matrix: list[list[int]]
     design_point: str | None
+    design_inputs: dict[str, float] | None
     sample_time: float | None
     fault_sizes: dict[str, float] | None
     faults_at_those_sizes: dict[str, FaultVerdict] | None
+    shows_elsewhere: dict[str, Sighting]
+    wear_allowed: list[str]
     reasons: dict[str, str]
     equations: list[Quote]
     mso_sets: list[MsoSet]
@@ -132,7 +136,24 @@ class ResidualDesign:
         held = dict.fromkeys(fault for test in self.tests if test.generator for fault in test.faults)
         if unsized := [name for name in held if not any(name in test.smallest_faults for test in self.tests)]:
             yield row("No size", f"{listing(unsized, 40)} (components: they count by structure alone)")
-        yield from isolability_lines(self.faults_at_those_sizes)
+        strong = self.faults_at_those_sizes
+        yield from isolability_lines({k: x for k, x in strong.items() if k not in self.wear_allowed})
+        yield from (row("", sentence) for sentence in unseen_by_tests(self))
+
+
+def unseen_by_tests(design: ResidualDesign) -> list[str]:
+    """About the faults that are detectable by structure, but not at their sizes."""
+    unseen = [
+        name
+        for name in undetectable(design.faults_at_those_sizes or {})
+        if design.faults[name].detectable and name not in design.wear_allowed
+    ]
+    sentences = unseen_sentences(unseen, design.design_point, design.design_inputs, design.shows_elsewhere)
+    if design.wear_allowed:
+        sentences.append(
+            f"Slow wear in {listing(design.wear_allowed, 40)} is allowed for, and raises no alarm."
+        )
+    return sentences
 
 
 def signature_entry(test: SelectedTest, fault: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.analysis.requirements import Requirement
+from modiag.diagnosis.results.elsewhere import Sighting, unseen_sentences
 from modiag.diagnosis.results.isolability import isolability_lines
 from modiag.report.plain import as_plain
 from modiag.report.text import SHOWN, counted, grid, names, row, sections, size_text
@@ -64,8 +65,10 @@ class SensorPlacement:
     cheapest: bool
     faults_with_first_set: dict[str, FaultVerdict] | None
     design_point: str | None
+    design_inputs: dict[str, float] | None
     detection_samples: int
     smallest_faults: dict[str, SmallestFault] | None
+    shows_elsewhere: dict[str, Sighting]
     lost_without: dict[str, SensorEffect]
     gained_with: dict[str, SensorEffect]
     reasons: dict[str, str]
@@ -105,7 +108,11 @@ class SensorPlacement:
         for first, *equal in groups[:_SETS_SHOWN]:
             ratio = first.relative_size or 1.0
             notes = [f"needs faults {ratio:.3g} times as large"] if ratio > 1.005 else []
-            notes += [f"too weak at any size for {names(first.unrevealed)}"] if first.unrevealed else []
+            notes += (
+                [f"at {self.design_point}, too weak at any size for {names(first.unrevealed)}"]
+                if first.unrevealed
+                else []
+            )
             notes += [f"{counted(len(equal), 'more set')} as good"] if equal else []
             yield row(
                 f"cost {first.cost:g}",
@@ -131,6 +138,7 @@ class SensorPlacement:
             ]
             yield from grid(["", *columns], lines)
             yield row("", method_of(self))
+            yield from (row("", sentence) for sentence in unseen_by_sensors(self))
 
 
 def pair_text(size: SmallestFault | None) -> str:
@@ -180,6 +188,15 @@ def method_of(placement: SensorPlacement) -> str:
         f"The best possible test reaches 5 standard deviations within {placement.detection_samples:,} "
         f"samples, at {placement.design_point}. Sizes are in the faults' units; a component's is a share "
         "of an equation's largest term. Isolated: from every fault that it is isolable from now."
+    )
+
+
+def unseen_by_sensors(placement: SensorPlacement) -> list[str]:
+    """About the faults that are detectable by structure, but at no size."""
+    sizes = placement.smallest_faults or {}
+    unseen = [name for name, size in sizes.items() if placement.faults[name].detectable and not size.detected]
+    return unseen_sentences(
+        unseen, placement.design_point, placement.design_inputs, placement.shows_elsewhere
     )
 
 

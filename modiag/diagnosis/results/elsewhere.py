@@ -1,0 +1,41 @@
+"""Faults that do not show at the design point: where that holds, and where they do show."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from modiag.errors import listing
+from modiag.report.text import names, size_text
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """Where a fault shows best, and its smallest size there: None if it shows only in passing."""
+
+    point: str
+    size: float | None
+
+
+def unseen_sentences(
+    faults: Sequence[str],
+    point: str | None,
+    inputs: Mapping[str, float] | None,
+    sightings: Mapping[str, Sighting],
+) -> list[str]:
+    if not faults:
+        return []
+    values = listing([f"{name} = {value:.4g}" for name, value in (inputs or {}).items()], 8)
+    where = f"{point}, with {values}" if inputs else point
+    sentences = [f"That {names(faults)} cannot be detected holds at the design point: {where}."]
+    for name, seen in sightings.items():
+        if seen.size is None:
+            sentences.append(f"{name} shows while the plant moves, as after {seen.point}.")
+        else:
+            sentences.append(f"{name} shows from a size of {size_text(seen.size)} at {seen.point}.")
+    if rest := [name for name in faults if name not in sightings]:
+        sentences.append(
+            f"No other point was found at which {names(rest)} can be detected. "
+            "To try one, change the inputs' `value` or `valid`."
+        )
+    return sentences
