@@ -27,6 +27,7 @@ class Block:
     numbers: dict[int, pl.Series] = field(default_factory=dict)
     malformed: NDArray[np.bool_] | None = None
     other_cells: Callable[[], pl.Series] | None = None
+    has_quotes: bool = False
 
     def only(self, rows: NDArray[np.int64]) -> Block:
         return Block(
@@ -35,6 +36,7 @@ class Block:
             {k: numbers.gather(rows) for k, numbers in self.numbers.items()},
             None if self.malformed is None else self.malformed[rows],
             self.other_cells,
+            self.has_quotes,
         )
 
 

@@ -23,7 +23,7 @@ from modiag.errors import ModiagError, Place
 from modiag.study.data_keys import DataKeys
 
 _SEPARATORS = "\t;,| "
-_BLOCK_CHARACTERS = 2_000_000
+_BLOCK_CHARACTERS = 1_800_000
 _LONGEST_LINE = 20_000_000
 _SUMMARY = r"(?i)^\s*(```|#\s|(grand )?totals?\b|sum(me)?\b|average\b|mean\b|min(imum)?\b|max(imum)?\b)"
 
@@ -104,7 +104,7 @@ def _blocks(
         first, held = header.first_data_row + 1, list[str]()
         while lines := file.readlines(_BLOCK_CHARACTERS):
             # A quoted note may hold line ends.
-            if any('"' in line for line in lines):
+            if '"' in "".join(lines):
                 lines += _rest_of_quote(lines, file)
                 _join_quoted_lines(lines)
             # Empty rows are rows only if others follow them.
@@ -138,12 +138,15 @@ def _join_quoted_lines(lines: list[str]) -> None:
             )
 
 
-def _block(lines: list[str], first: int, separator: str, header: Header, has_blank_cells: bool) -> Block:
+def _text_and_cells(lines: list[str], separator: str) -> tuple[pl.Series, pl.Series]:
     text = pl.Series(lines, dtype=pl.String).str.strip_chars("\n\0\x1a\ufeff")
     if separator == " " or text.str.contains('"', literal=True).any():
-        rows = pl.Series([_split(line, separator) for line in text], dtype=pl.List(pl.String))
-    else:
-        rows = text.str.split(separator)
+        return text, pl.Series([_split(line, separator) for line in text], dtype=pl.List(pl.String))
+    return text, text.str.split(separator)
+
+
+def _block(lines: list[str], first: int, separator: str, header: Header, has_blank_cells: bool) -> Block:
+    text, rows = _text_and_cells(lines, separator)
     width = max(k for k, cell in enumerate(header.cells) if cell) + 1
     is_kept = is_filled = text.str.strip_chars(f' \t"{separator}').str.len_bytes() > 0
     if not header.time:  # then an empty row counts too, and one that is no data must be told by its text
@@ -162,7 +165,10 @@ def _block(lines: list[str], first: int, separator: str, header: Header, has_bla
     needed = header.needed_positions
 
     def other_cells() -> pl.Series:
-        others = [rows.list.get(k, null_on_oob=True) for k in range(width) if k not in needed]
+        """Seldom needed, so they are split again rather than kept."""
+        unwanted = [k for k in range(width) if k not in needed]
+        _, again = _text_and_cells(lines if unwanted else [], separator)
+        others = [again.list.get(k, null_on_oob=True) for k in unwanted]
         return pl.concat([pl.Series(dtype=pl.String), *others])
 
     return Block(
@@ -170,4 +176,5 @@ def _block(lines: list[str], first: int, separator: str, header: Header, has_bla
         {k: rows.list.get(k, null_on_oob=True) for k in needed},
         malformed=(is_malformed & is_filled.filter(is_kept)).to_numpy(),
         other_cells=other_cells,
+        has_quotes=text.str.contains('"', literal=True).any(),
     )

@@ -30,6 +30,16 @@ class _Choice:
     line: int
 
 
+@dataclass(frozen=True)
+class _Reading:
+    """A column's values, where those `in_doubt` are read with `mark` for decimals."""
+
+    text: pl.Series
+    values: pl.Series
+    mark: str
+    in_doubt: pl.Series | None = None
+
+
 def _with_decimal(mark: str) -> str:
     groups = "[, '’]" if mark == "." else "[. '’]"
     # Nobody writes an exponent with thousands marks.
@@ -59,28 +69,26 @@ class NumberReader:
 
     def _from_text(self, cells: Mapping[int, pl.Series], block: Block) -> dict[int, pl.Series]:
         values, undecided = {}, {}
+        is_unquoted = self._separator == "," and not block.has_quotes
         for k, text in cells.items():
             text = text.str.strip_chars()
-            values[k] = text.cast(pl.Float64, strict=False)
-            is_plain = values[k].null_count() == text.null_count() + (text == "").sum()
-            # Text that reads as it stands needs no second look, unless "1.234" may mean a thousand and more.
-            if is_plain and self._given != "," and "," not in self._marks[k] and self._shows_point(k, text):
-                continue
-            text = text if is_plain else _tidied(text)
-            point, comma = self._both_readings(k, text)
-            values[k] = point.fill_null(comma)
-            if (differs := (point != comma).fill_null(False)).any():
-                row = int(differs.to_numpy().argmax())
-                undecided[k] = (text[row], int(block.lines[row]), comma.fill_null(point))
+            reading = self._plain_reading(k, text, is_unquoted) or self._full_reading(k, _tidied(text))
+            values[k] = reading.values
+            if reading.in_doubt is not None and reading.in_doubt.any():
+                undecided[k] = reading
         if (undecided or self._choices) and not self._given and not self._shown() and block.other_cells:
             others = block.other_cells().str.strip_chars()
             self._other_marks |= {m for m in ".," if others.str.contains(_CERTAIN.replace("MARK", m)).any()}
         for k, choice in self._choices.items():
             if self._mark(k, choice.example, choice.line) != choice.mark:  # later rows show otherwise
                 raise self._ambiguity(choice.example, choice.line)
-        for k, (example, line, with_comma) in undecided.items():
+        for k, reading in undecided.items():
+            assert reading.in_doubt is not None
+            row = int(reading.in_doubt.fill_null(False).to_numpy().argmax())
+            example, line = reading.text[row], int(block.lines[row])
             choice = self._choices.setdefault(k, _Choice(self._mark(k, example, line), example, line))
-            values[k] = with_comma if choice.mark == "," else values[k]
+            if choice.mark != reading.mark:
+                values[k] = _read_with(choice.mark, reading.text).fill_null(values[k])
         return values
 
     def finish(self) -> None:
@@ -98,28 +106,36 @@ class NumberReader:
             )
             warnings.warn(ModiagWarning(message), stacklevel=2)
 
-    def _shows_point(self, position: int, text: pl.Series) -> bool:
-        """Or has none to be in doubt of."""
-        if self._given or "." in self._marks[position]:
-            return True
-        if not text.str.contains(".", literal=True).any():
-            self._note_hundreds(position, text)
-            return True
-        if any(part.str.contains(_CERTAIN.replace("MARK", ".")).any() for part in (text.head(100), text)):
-            self._marks[position].add(".")
-        return "." in self._marks[position]
+    def _plain_reading(self, position: int, text: pl.Series, is_unquoted: bool) -> _Reading | None:
+        """The quick way, for bare numbers with one kind of mark."""
+        mark, values = ".", text.cast(pl.Float64, strict=False)
+        if _has_lost(values, text):
+            mark, values = ",", text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+            if _has_lost(values, text) or text.str.contains(".", literal=True).any():
+                return None
+        marks = self._marks[position]
+        if self._given == mark or (not self._given and marks == {mark}):
+            return _Reading(text, values, mark)
+        # Where commas only part the cells, a point is a decimal one. A few rows say so for later blocks.
+        sample = text.head(100) if is_unquoted and not self._given and "," not in self._shown() else text
+        in_doubt = sample.str.contains(rf"^[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$")
+        if not in_doubt.all():
+            if in_doubt.sum() < sample.str.contains(mark, literal=True).sum():
+                marks.add(mark)
+            self._note_hundreds(position, sample)
+        return _Reading(text, values, mark, in_doubt)
 
-    def _note_hundreds(self, position: int, text: pl.Series) -> None:
-        if position not in self._has_hundreds and text.str.contains(r"^[-+]?[1-9]\d\d$").any():
-            self._has_hundreds.add(position)
-
-    def _both_readings(self, position: int, text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    def _full_reading(self, position: int, text: pl.Series) -> _Reading:
         point, comma = (_read_with(mark, text) for mark in ".,")
         for mark, own, other in ((".", point, comma), (",", comma, point)):
             if (own.is_not_null() & other.is_null()).any():
                 self._marks[position].add(mark)
         self._note_hundreds(position, text)
-        return point, comma
+        return _Reading(text, point.fill_null(comma), ".", point != comma)
+
+    def _note_hundreds(self, position: int, text: pl.Series) -> None:
+        if position not in self._has_hundreds and text.str.contains(r"^[-+]?[1-9]\d\d$").any():
+            self._has_hundreds.add(position)
 
     def _shown(self) -> set[str]:
         return set().union(*self._marks.values())
@@ -148,6 +164,10 @@ class NumberReader:
             'Set `decimal = ","` or `decimal = "."` under [data] in the study.',
             Place(self._file, line),
         )
+
+
+def _has_lost(values: pl.Series, text: pl.Series) -> bool:
+    return values.has_nulls() and values.null_count() > text.null_count() + (text == "").sum()
 
 
 def _read_with(mark: str, text: pl.Series) -> pl.Series:

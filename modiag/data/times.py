@@ -60,8 +60,10 @@ def read_dates(text: pl.Series, time_format: str | None = None, time_zone: str |
         if not stamps.has_nulls():
             return typed_dates(stamps)
     text = text.str.to_lowercase().str.replace_all("[\u00a0\u202f]", " ")
-    text = text.str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}").str.replace(r":($|[-+z ])", "$1")
-    parts = text.str.replace(r"^(\d{4})(\d\d)(\d\d)\b", "$1-$2-$3").str.extract_groups(_STAMP).struct.unnest()
+    if text.str.contains(r"^[0-9]{8}").any():
+        text = text.str.replace(_COMPACT, "$1-$2-$3 $4:$5:${6}").str.replace(r":($|[-+z ])", "$1")
+        text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)\b", "$1-$2-$3")
+    parts = text.str.extract_groups(_STAMP).struct.unnest()
     a, b, c = (_numbers(parts[name]) for name in "abc")
     named_a, named_b = _month(parts["a"], a), _month(parts["b"], b)
     clock = np.where(parts["hour"].is_null().to_numpy(), 0.0, _time_of_day(parts))
@@ -73,9 +75,9 @@ def read_dates(text: pl.Series, time_format: str | None = None, time_zone: str |
     clock -= np.nan_to_num(offset)
     # Some spellings say their order themselves.
     year_first, has_name = _midnight(a, np.fmax(b, named_b), c), ~np.isnan(named_b)
-    is_certain = (a > 31) | ~np.isnan(named_a)
-    certain = np.where(a > 31, year_first, _midnight(c, named_a, b))
     day_first = _midnight(c, np.fmax(b, named_b), a)
+    is_certain = (a > 31) | ~np.isnan(named_a) | (has_name & (c > 31))
+    certain = np.where(a > 31, year_first, np.where(has_name, day_first, _midnight(c, named_a, b)))
     orders = (day_first, np.where(has_name, day_first, _midnight(c, a, b)), year_first)
     marks = parts["mark"].drop_nulls()
     return Dates(
@@ -96,7 +98,9 @@ def read_clock(text: pl.Series) -> Seconds:
 
 
 def _numbers(text: pl.Series) -> Seconds:
-    return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+    if text.str.contains(",", literal=True).any():
+        text = text.str.replace(",", ".", literal=True)
+    return text.cast(pl.Float64, strict=False).to_numpy()
 
 
 def _time_of_day(parts: pl.DataFrame, most_hours: float = 24) -> Seconds:
