@@ -21,19 +21,21 @@ def choose_order(
     best = [order for order in year_last if counts[order] == max(map(counts.__getitem__, year_last))]
     if mark == "." and "day-first" in best:  # nobody writes the month first with dots
         best = ["day-first"]
+    is_in_doubt = False
     if 2 * counts["year-first"] > counts[best[0]]:
         surplus = counts["year-first"] - counts[best[0]]
         by_jumps = _is_year_first(readings["year-first"], [readings[order] for order in best])
-        is_open = by_jumps is None and not surplus
+        # Only with dashes is the year first usual, and with a month's name it is rare.
         if by_jumps or (by_jumps is None and surplus > 0):
-            best, is_open = ["year-first"], mark != "-"
-        elif is_open and mark == "-":
+            best, is_in_doubt = ["year-first"], mark != "-"
+        elif by_jumps is None and not surplus and mark == "-":
             best.append("year-first")
-        # Only with dashes is the year first usual.
-        if is_open and len(best) == 1 and (mark != "name" or best == ["year-first"]):
+        elif by_jumps is None and not surplus:
+            is_in_doubt = mark != "name"
+    if all(np.array_equal(readings[order], readings[best[0]], equal_nan=True) for order in best):
+        if is_in_doubt:
             message = f"{place}: the date {example} is read {best[0]}; `date_order` under [data] settles it"
             warnings.warn(ModiagWarning(message), stacklevel=2)
-    if all(np.array_equal(readings[order], readings[best[0]], equal_nan=True) for order in best):
         return best[0] if len(best) == 1 else None
     raise ModiagError(
         f"the date {example} is ambiguous: it may be {' or '.join(best)}, and no other row settles it",

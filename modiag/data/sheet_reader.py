@@ -118,7 +118,9 @@ class SheetReader:
                 )
         self._numbers_seen[number] += (is_good & is_data).sum()
         if len(wrong := np.flatnonzero(~is_good & is_data)):
-            self._count(number, block.cells[position].gather(wrong), block.lines[wrong])
+            self._count(
+                number, block.cells[position].gather(wrong), block.lines[wrong], np.isnan(values[wrong])
+            )
         values = np.where(is_good & is_data, values, np.nan)
         if unit.is_percent and self._sheet.percentages:
             is_fraction = self._sheet.percentages(position, block.lines)
@@ -131,14 +133,14 @@ class SheetReader:
                 )
         return unit.conversion.to_model(values)
 
-    def _count(self, number: int, cells: pl.Series, lines: NDArray[np.int64]) -> None:
+    def _count(self, number: int, cells: pl.Series, lines: NDArray[np.int64], is_unread: Mask) -> None:
         name, mended = self._columns[number].name, self._mended
         text = cells.cast(pl.String).str.strip_chars().str.slice(0, 30).fill_null("")
         bad = text.filter(text != "")
         mended.missing[name] += len(text) - len(bad)
         mended.bad[name] += len(bad)
         mended.bad_texts.update(dict(bad.alias("text").value_counts(sort=True).head(5).rows()))
-        has_digits = text.str.contains(r"\d") & text.cast(pl.Float64, strict=False).is_null()
+        has_digits = text.str.contains(r"\d") & pl.Series(is_unread)
         has_digits &= ~text.str.contains(r"^#[\p{L}/]+0!$")  # a spreadsheet's division by zero
         if has_digits.any():
             first = int(has_digits.to_numpy().argmax())

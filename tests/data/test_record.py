@@ -124,7 +124,8 @@ def test_an_empty_row_keeps_its_place_where_rows_count_the_time(read):
 def test_missing_values_match_in_single_precision(read):
     with pytest.warns(ModiagWarning, match="no number"):
         record = read("FT 101,T\n-999.900024,-999.91\n", missing_values=[-999.9])
-    assert_array_equal(record.values, [[math.nan, -999.91]])
+        assert_array_equal(record.values, [[math.nan, -999.91]])
+        assert_array_equal(read("FT 101;T\n-999,9;1\n", missing_values=[-999.9]).values, [[math.nan, 1]])
 
 
 def test_a_damaged_matlab_file_is_refused(read, tmp_path):

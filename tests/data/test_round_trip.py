@@ -5,7 +5,6 @@ MODIAG_SEEDS=FIRST:STOP tries other seeds.
 
 import os
 import random
-import re
 import warnings
 
 import numpy as np
@@ -38,13 +37,14 @@ def outcome(case, keys):
 
 def fault(seed, folder):
     case = Maker(random.Random(seed), folder).made()
-    is_right, said = outcome(case, case.keys)
-    if "only once" in said and case.about["step"] == 86400:  # a row in the repeated hour, and none near it
-        return None
-    if not is_right and not any(re.search(f"`{key}", said) for key in case.settling):
-        return f"seed {seed}, as it is: {said!r} {case.about}"
-    if case.settling and not (settled := outcome(case, case.keys | case.settling))[0]:
-        return f"seed {seed}, with all keys: {settled[1]!r} {case.about}"
+    # No key places a row in the repeated hour that has no other near it.
+    excuses = ["in the data only once"] if case.about["step"] == 86400 else []
+    attempts = [(case.keys, excuses + [f"`{key}" for key in case.settling])]
+    attempts += [(case.keys | case.settling, excuses)] if case.settling else []
+    for keys, doubts in attempts:
+        is_right, said = outcome(case, keys)
+        if not is_right and not any(doubt in said for doubt in doubts):
+            return f"seed {seed}, with {keys}: {said!r} {case.about}"
     return None
 
 

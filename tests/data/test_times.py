@@ -88,6 +88,11 @@ def test_refusals(times, header, stamps, cause):
         times(header, *stamps)
 
 
+def test_a_year_that_could_be_the_day_is_named(times):
+    with pytest.warns(ModiagWarning, match="is read day-first"):
+        assert times("time", "05/05/13") == [utc("2013-05-05")]
+
+
 def test_a_zones_name_in_a_format(times):
     stamps = ["Sun Mar 31 01:30 CET 2024", "Sun Mar 31 03:30 CEST 2024"]
     expected = [utc("2024-03-31 00:30"), utc("2024-03-31 01:30")]
