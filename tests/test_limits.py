@@ -36,6 +36,8 @@ RUNAWAYS = {
     + "sin(x) / (1 + x * x)"
     + ")" * 99
     + "; end M;",
+    "record that holds itself": "//! base 0.1.0\npackage 'M' record 'R' 'Lacking' 'a'; 'S' 'b'; end 'R';"
+    "record 'S' 'S' 's'; end 'S'; model 'M' parameter 'R' 'r' = 'R'(1.0, 2.0); end 'M'; end 'M';",
     "deep packages": "package P " * 1500 + "model M end M;" + "end P;" * 1500,
     "deep ifs": "model M Real y; equation "
     + "if time > 0 then " * 3000

@@ -238,6 +238,7 @@ class _Groups:
         if member.type not in self._lacking:
             known = [part for part in later if not self._is_lacking(part)]
             while known and (inner := self._library.record(known[0].type)):
+                limits.charge(10 * limits.STEPS_TO_DECLARE)  # a record may hold itself
                 known = self._library.members(inner)
             following = next((part.name.path[0] for part in known if part.modification.entries), None)
             is_next = not (later and self._is_lacking(later[0]))

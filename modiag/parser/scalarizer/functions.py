@@ -200,6 +200,10 @@ class Functions:
         if definition.external:
             from modiag.parser.scalarizer.externals import run_external  # slow to import, and seldom needed
 
+            for member in members:
+                if member.type == "Real":  # refuses a record or a function among the numbers
+                    for item in v.as_array(evaluator.variables[local_name(member)]).flat:
+                        v.scalar(item)
             outputs = [local_name(member) for member in members if "output" in member.prefixes]
             run_external(
                 definition.external.name or definition.name.rpartition(".")[2],
