@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from modiag.analysis.equilibration import equilibrate
 from modiag.analysis.sorting import Block
 from modiag.codegen.solving import with_trickle
 from modiag.model.derivative import gradients
@@ -44,13 +45,12 @@ def is_singular(block: Block, values: Mapping[Expr, float]) -> bool:
         slopes = np.array(evaluate([entry[2] for entry in entries], values))
     except EVALUATION_ERRORS:
         return False
+    if not np.isfinite(slopes).all():
+        return False
     places = places_of(entries)
     size = len(column)
-    largest = np.zeros(size)
-    np.maximum.at(largest, places[0], abs(slopes))
-    if not largest.all():
-        return True
-    slopes /= largest[places[0]]
+    scaling = equilibrate(csc_array((slopes, places), shape=(size, size)))
+    slopes *= scaling.rows[places[0]] * scaling.columns[places[1]]
     push = np.random.default_rng(1).uniform(0.5, 1.5, size)
     try:
         first, second = (

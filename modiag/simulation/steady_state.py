@@ -17,9 +17,10 @@ from modiag.errors import ModiagError
 from modiag.runtime.basics import Floats
 from modiag.simulation.dynamics import Dynamics
 from modiag.simulation.jacobian import GroupedDifferences
+from modiag.simulation.linearization import Linearizer
 
 _STEPS = 300
-_RUNAWAY = 1e7
+_FAR = 1e4  # times a state's size
 
 
 def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats | None:
@@ -33,21 +34,51 @@ def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats 
         except ModiagError:
             return np.full(len(x), math.nan)
 
-    for faithful in (True, False):
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
-            found = _follow(
-                rates,
-                lambda x, scale: differences.dense(rates, x, 1e-2 * scale),
-                x,
-                dynamics.sizes(x),
-                faithful,
-            )
-        if found is not None:
-            still = len(x) - dynamics.slow_count
-            return np.concatenate([found[:still], x[still:]])
-        dynamics.restart_iterations(start)
+    own = len(x) - dynamics.slow_count
+    counts = (np.arange(len(x)) < own) | (x != 0)  # a health parameter that is zero has no size
+
+    def jacobian(x: Floats, scale: Floats) -> Floats:
+        return np.asarray(differences.dense(rates, x, 1e-2 * scale) * counts)
+
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", scipy.linalg.LinAlgWarning)
+        sizes = _sizes(dynamics, x, u, p, rates)
+        for faithful in (True, False):
+            dynamics.restart_iterations(start)
+            if (found := _follow(rates, jacobian, x, sizes, faithful)) is not None:
+                return np.concatenate([_without_residue(rates, found, sizes)[:own], x[own:]])
+    dynamics.restart_iterations(start)
     return None
+
+
+def _sizes(dynamics: Dynamics, x: Floats, u: Floats, p: Floats, rates: Callable[[Floats], Floats]) -> Floats:
+    """A state near zero without a nominal value is as large as its rate and the other states can make it."""
+    sizes, variables = dynamics.sizes(x), dynamics.reduction.reduced.model.variables
+    is_slow = np.arange(len(x)) >= len(x) - dynamics.slow_count
+    has_nominal = np.array([bool(variables[state.data[0]].nominal) for state in dynamics.ode.states], bool)
+    is_open = ~is_slow & ~has_nominal & (abs(x) < 1e-6 * sizes)
+    found = np.where(is_open, 0.0, np.where(is_slow, abs(x), sizes))
+    if is_open.any() and np.isfinite(rate := rates(x)).all():
+        slopes = Linearizer(dynamics, with_outputs=False).by_states(dynamics.t0, x, u, p)
+        slopes = np.zeros((len(x), len(x))) if slopes is None else abs(slopes)
+        loops = np.sqrt(slopes * slopes.T)
+        usual_pace = np.exp(np.log(loops[loops > 0]).mean()) if loops.any() else 1.0
+        while (reached := is_open & ((push := abs(rate) + slopes @ found) > 0)).any():
+            is_open &= ~reached
+            for k in np.flatnonzero(reached):
+                found[k] = push[k] / (slopes[k, k] or usual_pace)
+                move = math.copysign(1.0, rate[k]) * (np.arange(len(x)) == k)
+                for _ in range(30):  # a drag that starts flat ends the rise sooner
+                    if abs(rates(x + found[k] * move)[k] - rate[k]) <= 10 * push[k]:
+                        break
+                    found[k] /= 10
+    return np.where(found > 0, np.maximum(found, abs(x)), sizes)
+
+
+def _without_residue(rates: Callable[[Floats], Floats], x: Floats, sizes: Floats) -> Floats:
+    """A state that has died away is zero, or its remains would show what nothing shows at rest."""
+    cleaned = np.where(abs(x) < 1e-13 * sizes, 0.0, x)
+    return cleaned if (cleaned == x).all() or np.isfinite(rates(cleaned)).all() else x
 
 
 def _follow(
@@ -59,14 +90,18 @@ def _follow(
 ) -> Floats | None:
     """While `faithful`, no step is so long that it would turn a growing mode round."""
     step, rate, last = math.nan, rates(x), math.inf
+    fastest = abs(rate)
     for _ in range(_STEPS):
         scale = np.maximum(sizes, abs(x))
         slopes = jacobian(x, scale) * scale / scale[:, None]
         reach, speed = abs(slopes).sum(axis=1), abs(rate) / scale
         # How far the states would have to be off for these rates to be mere error.
         unrest = float(np.max(speed / (reach + 1e-300), initial=0.0))
+        # Far enough out, a plant that drifts on seems at rest too, but its rates have not died away.
+        fastest = np.maximum(fastest, abs(rate))
+        drifts = ((abs(x) > _FAR * sizes) & (abs(rate) > 1e-6 * fastest)).any()
         if unrest < 1e-14 or (unrest < 1e-10 and unrest > 0.5 * last):
-            return x
+            return None if drifts else x
         last = unrest
         step = 0.3 / max(reach.max(), speed.max()) if math.isnan(step) else 6 * step
         if faithful and len(x) <= 400:
@@ -78,9 +113,9 @@ def _follow(
                 break
             step /= 4
         else:
-            return x if unrest < 1e-8 else None
+            return x if unrest < 1e-8 and not drifts else None
         x, rate = moved
-        if (abs(x) > _RUNAWAY * np.maximum(sizes, 1.0)).any():
+        if (abs(x) > 1e40 * sizes).any():
             return None
     return None
 
