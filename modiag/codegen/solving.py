@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from modiag.analysis.sorting import Block
+from modiag.codegen.regions import region
 from modiag.codegen.tearing import tear
+from modiag.codegen.typical_values import TypicalValues
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Variable
 from modiag.model.expression import ONE, ZERO, Expr
@@ -42,18 +44,23 @@ Step = Assignment | Iteration
 def solve_blocks(blocks: Iterable[Block], variables: Mapping[str, Variable]) -> list[Step]:
     """Constants are carried forward, so that what they switch off costs nothing."""
     steps: list[Step] = []
-    known = Substitution({})
+    known, typical = Substitution({}), TypicalValues(variables)
     for block in blocks:
         equations = [equation.mapped(known) for equation in block.equations]
-        for step in solve_block(equations, block.unknowns, variables):
+        for step in solve_block(equations, block.unknowns, variables, typical):
             steps.append(step)
-            if isinstance(step, Assignment) and step.value.op == "constant":
-                known.done[step.symbol] = step.value
+            if isinstance(step, Assignment):
+                typical.definitions[step.symbol] = step.value
+                if step.value.op == "constant":
+                    known.done[step.symbol] = step.value
     return steps
 
 
 def solve_block(
-    equations: Sequence[Equation], unknowns: Sequence[Expr], variables: Mapping[str, Variable]
+    equations: Sequence[Equation],
+    unknowns: Sequence[Expr],
+    variables: Mapping[str, Variable],
+    typical: TypicalValues,
 ) -> list[Step]:
     if len(equations) == 1 and (value := _explicit(equations[0], unknowns[0])):
         return [Assignment(unknowns[0], value, equations[0])]
@@ -68,7 +75,8 @@ def solve_block(
         start = None if symbol.data[1] else variable.start
         return -1 if variable.discrete else 0 if start is None else 1 if start is ZERO else 2
 
-    tearing = tear(residuals, unknowns, merit)
+    slopes = typical.slopes(residuals, unknowns) if len(unknowns) > 1 else [{}]
+    tearing = tear(residuals, unknowns, slopes, merit)
     followers, through = [], Substitution({})
     for row, symbol in tearing.followers:
         solved = isolate(equations[row].lhs, equations[row].rhs, symbol)
@@ -80,7 +88,8 @@ def solve_block(
     reduced = [through(residuals[row]) for row in tearing.remaining]
     values = _linear_solution(reduced, tearing.guessed)
     if values is None:
-        return [Iteration(tuple(tearing.guessed), tuple(reduced), tuple(remaining)), *followers]
+        where = through(region(residuals, unknowns, variables))
+        return [Iteration(tuple(tearing.guessed), tuple(reduced), tuple(remaining), where), *followers]
     return [*map(Assignment, tearing.guessed, values, remaining), *followers]
 
 

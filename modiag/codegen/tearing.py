@@ -1,20 +1,28 @@
 """Tearing (Cellier's heuristic): guess a few unknowns of a block, and the rest follow one by one.
 
-An equation is solved only for an unknown with a constant coefficient, which can never be zero.
+An equation is solved only for an unknown with a constant coefficient, which can never be zero,
+and only if that is a fair pivot: one that is tiny beside the other equations would lose the digits.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.sparse import coo_array
+
+from modiag.analysis.pivots import rate_pivots
 from modiag.model import expression as ex
 from modiag.model.expression import Expr
 from modiag.model.traversal import symbols
 
 _LARGEST_GAIN = 1e6  # a chain that amplifies more, as along a ladder, loses the digits of its guesses
+_LEAST_PIVOT = 1e-7
 _CANDIDATES = 40
+
+Slopes = Sequence[Mapping[Expr, float]]
 
 
 @dataclass(frozen=True)
@@ -50,14 +58,36 @@ def constant_coefficients(residual: Expr) -> dict[Expr, float]:
     return {symbol: value for symbol, value in terms.items() if value and symbol not in tangled}
 
 
-def tear(residuals: Sequence[Expr], unknowns: Sequence[Expr], merit: Callable[[Expr], int]) -> Tearing:
-    """`merit` says how good a guess an unknown makes; it counts before how much the guess unlocks."""
-    return _Tearer(residuals, unknowns, merit).run()
+def tear(
+    residuals: Sequence[Expr], unknowns: Sequence[Expr], slopes: Slopes, merit: Callable[[Expr], int]
+) -> Tearing:
+    """`merit` says how good a guess an unknown makes; it counts before how much the guess unlocks.
+
+    `slopes` are the residuals' typical ones.
+    """
+    return _Tearer(residuals, unknowns, slopes, merit).run()
+
+
+def _fair_pivots(slopes: Slopes, unknowns: Sequence[Expr]) -> tuple[set[tuple[int, Expr]], dict[Expr, float]]:
+    """The rows and unknowns that may be pivots, and a size for each unknown by which to compare them."""
+    column = {symbol: k for k, symbol in enumerate(unknowns)}
+    places = [(row, symbol) for row, own in enumerate(slopes) for symbol in own]
+    if len(unknowns) < 2 or not places:
+        return set(places), dict.fromkeys(unknowns, 1.0)
+    indices = np.array([(row, column[symbol]) for row, symbol in places], np.int32).T
+    entries = [slopes[row][symbol] for row, symbol in places]
+    pivots = rate_pivots(coo_array((entries, (indices[0], indices[1])), shape=(len(column),) * 2))
+    fair = {place for place, share in zip(places, pivots.shares, strict=True) if share >= _LEAST_PIVOT}
+    return fair, dict(zip(unknowns, pivots.sizes.tolist(), strict=True))
 
 
 class _Tearer:
     def __init__(
-        self, residuals: Sequence[Expr], unknowns: Sequence[Expr], merit: Callable[[Expr], int]
+        self,
+        residuals: Sequence[Expr],
+        unknowns: Sequence[Expr],
+        slopes: Slopes,
+        merit: Callable[[Expr], int],
     ) -> None:
         self._merit = merit
         self._rows_of: dict[Expr, list[int]] = {symbol: [] for symbol in unknowns}
@@ -65,10 +95,12 @@ class _Tearer:
         for row, held in enumerate(self._open):
             for symbol in held:
                 self._rows_of[symbol].append(row)
-        self._coefficients = []
-        for residual in residuals:
-            own = {s: c for s, c in constant_coefficients(residual).items() if s in self._rows_of}
-            self._coefficients.append(own)
+        self._slopes = slopes
+        fair, self._sizes = _fair_pivots(slopes, unknowns)
+        self._coefficients = [
+            {s: c for s, c in constant_coefficients(residual).items() if (row, s) in fair}
+            for row, residual in enumerate(residuals)
+        ]
         self._probe: dict[Expr, float] = {}  # how each unknown moves when the guesses do
         self._result = Tearing([], [], [])
 
@@ -113,7 +145,7 @@ class _Tearer:
 
     def _guess(self, symbol: Expr) -> None:
         self._result.guessed.append(symbol)
-        self._probe[symbol] = 1 / math.sqrt(len(self._result.guessed))
+        self._probe[symbol] = self._sizes[symbol] / math.sqrt(len(self._result.guessed))
         known = [symbol]
         for current in known:
             for row in self._rows_of[current]:
@@ -127,8 +159,9 @@ class _Tearer:
         own = self._coefficients[row]
         if symbol not in own:
             return False
-        move = -sum(c * self._probe[other] for other, c in own.items() if other is not symbol) / own[symbol]
-        if abs(move) > _LARGEST_GAIN:
+        push = sum(c * self._probe[other] for other, c in self._slopes[row].items() if other is not symbol)
+        move = -push / own[symbol]
+        if abs(move) > _LARGEST_GAIN * self._sizes[symbol]:
             return False
         self._probe[symbol] = move
         self._result.followers.append((row, symbol))

@@ -6,7 +6,6 @@ import math
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,6 +15,7 @@ from modiag.analysis.copies import bounds_of
 from modiag.analysis.sorting import Block, sort_equations
 from modiag.codegen.loading import Workshop, no_value
 from modiag.codegen.solving import Assignment, Iteration, Step, solve_block, with_trickle
+from modiag.codegen.typical_values import TypicalValues
 from modiag.errors import ModiagError, listing
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Variable
@@ -25,6 +25,7 @@ from modiag.model.expression import Expr
 from modiag.model.linear import affine_forms
 from modiag.model.traversal import Substitution, solvable_symbols, symbols
 from modiag.runtime.basics import Floats
+from modiag.simulation.homotopy import Solve, Stages, blended
 from modiag.simulation.singularity import places_of
 
 Values = dict[Expr, float]
@@ -57,9 +58,14 @@ class BlockSolver:
     ) -> None:
         self._variables, self._workshop, self._when = variables, workshop, when
         self.values = values
+        self._stages = Stages(lambda block: self._newton(block, self._steps(block)))
 
     def solve(self, block: Block, guess: Values | None = None) -> None:
-        steps = solve_block(block.equations, block.unknowns, self._variables)
+        self._solve(block, guess)
+        self._stages.add(block)
+
+    def _solve(self, block: Block, guess: Values | None) -> None:
+        steps = self._steps(block)
         refusal = None
         if all(isinstance(step, Assignment) for step in steps):
             refusal = self._assign(steps)
@@ -71,10 +77,17 @@ class BlockSolver:
             if found and self._within_bounds(found):
                 self.values |= found
                 return
+            if found and not fallback and (inside := self._mirrored(block, steps, found)):
+                self.values |= inside
+                return
             fallback = fallback or found
         if not fallback:
             raise refusal or self._no_solution(block, steps)
         self.values |= fallback
+
+    def _steps(self, block: Block) -> list[Step]:
+        typical = TypicalValues(self._variables, {s: self.values[s] for s in block.needs if s in self.values})
+        return solve_block(block.equations, block.unknowns, self._variables, typical)
 
     def _assign(self, steps: Sequence[Step]) -> ModiagError | None:
         assignments = [step for step in steps if isinstance(step, Assignment)]
@@ -103,29 +116,42 @@ class BlockSolver:
         return min(max(start, low), high)
 
     def _within_bounds(self, found: Values) -> bool:
-        for symbol, value in found.items():
-            if not symbol.data[1] and (variable := self._variables.get(symbol.data[0])):
-                (low, high), slack = bounds_of(variable), 1e-6 * (variable.nominal or 1.0)
-                if not low - slack <= value <= high + slack:
-                    return False
-        return True
+        return not any(self._excess(symbol, value) for symbol, value in found.items())
+
+    def _excess(self, symbol: Expr, value: float) -> float:
+        """How far the value is above `max` or, negative, below `min`, if that is more than rounding."""
+        variable = self._variables.get(symbol.data[0])
+        if variable is None or symbol.data[1]:
+            return 0.0
+        low, high = bounds_of(variable)
+        excess = value - min(max(value, low), high)
+        return excess if abs(excess) > 1e-9 * abs(value) + 1e-6 * (variable.nominal or 1e-7) else 0.0
+
+    def _mirrored(self, block: Block, steps: Sequence[Step], outside: Values) -> Values | None:
+        """A root within the bounds, from the mirror images of one outside them, ever further in."""
+        solve = self._newton(block, steps)
+        for depth in (2.0, 1.1, 5.0, 30.0, 1e3, 1e6):
+            guess = {s: value - depth * self._excess(s, value) for s, value in outside.items()}
+            if (found := solve(guess, 1.0, {})) and self._within_bounds(found):
+                return found
+        return None
 
     def _searches(self, block: Block, steps: Sequence[Step], guess: Values) -> Iterator[Values | None]:
         """Ever more laborious attempts at one block."""
-        if any(equation.blended for equation in block.equations):
+        if self._stages.concern(block):
             yield from self._homotopy(block, guess)
         torn = self._newton(block, steps)
-        yield torn(guess, 1.0)
+        yield torn(guess, 1.0, {})
         if completed := self._completed(block, guess):
             guess = completed
-            yield torn(guess, 1.0)
+            yield torn(guess, 1.0, {})
         untorn = None
         if len(block.unknowns) <= _LARGEST_UNTORN:
             whole = _untorn(block.equations, block.unknowns)
             untorn = self._newton(block, [whole])
-            yield untorn(guess, 1.0)
+            yield untorn(guess, 1.0, {})
             if nearest := self._least_squares(block, whole, guess):
-                yield torn(nearest[0], 1.0) or (nearest[0] if nearest[1] else None)
+                yield torn(nearest[0], 1.0, {}) or (nearest[0] if nearest[1] else None)
         generator = random.Random(0)
         for shake in range(_SHAKES):
             shaken = {
@@ -133,7 +159,7 @@ class BlockSolver:
                 or nominal_of(symbol, self._variables) * 10 ** generator.uniform(-3, 1)
                 for symbol, value in guess.items()
             }
-            yield (untorn if untorn and shake % 4 == 3 else torn)(shaken, 1.0)
+            yield (untorn if untorn and shake % 4 == 3 else torn)(shaken, 1.0, {})
 
     def _completed(self, block: Block, guess: Values) -> Values | None:
         """A guess for the unknowns without a start value, from the others and the simplest equations."""
@@ -162,12 +188,12 @@ class BlockSolver:
         variable = self._variables.get(symbol.data[0])
         return variable is not None and variable.start is not None and not symbol.data[1]
 
-    def _newton(self, block: Block, steps: Sequence[Step]) -> Callable[[Values, float], Values | None]:
+    def _newton(self, block: Block, steps: Sequence[Step]) -> Solve:
         known = [symbol for symbol in block.needs if symbol is not ex.HOMOTOPY]
         procedure = self._workshop.procedure([*known, ex.HOMOTOPY], steps, block.unknowns)
-        given = [self.values[symbol] for symbol in known]
 
-        def run(guess: Values, blend: float) -> Values | None:
+        def run(guess: Values, blend: float, upstream: Mapping[Expr, float]) -> Values | None:
+            given = [upstream.get(symbol, self.values[symbol]) for symbol in known]
             found = [0.0] * len(block.unknowns)
             try:
                 with np.errstate(all="ignore"):
@@ -180,21 +206,28 @@ class BlockSolver:
 
     def _homotopy(self, block: Block, guess: Values) -> Iterator[Values | None]:
         """Solve the simplified equations, and follow their solution to the actual ones."""
-        blended = [
-            Equation(e.blended, ex.ZERO, e.origin, e.note) if e.blended else e for e in block.equations
-        ]
+        block, upstream, earlier = blended(block), self._stages.upstream(block), dict(self.values)
+        for stage in upstream:
+            if not stage.path:
+                actual = {symbol: self.values[symbol] for symbol in stage.block.unknowns}
+                stage.path[0.0] = self._simplified(stage.block, earlier) or actual
+            earlier |= stage.path[0.0]
+        # Without a simplified solution, the blend may still have one near the start values.
+        guess = self._simplified(block, earlier) or guess
+        yield self._stages.follow(self._newton(block, self._steps(block)), guess, upstream)
+        if 1 < len(block.unknowns) <= _LARGEST_UNTORN:
+            whole = _untorn(block.equations, block.unknowns)
+            yield self._stages.follow(self._newton(block, [whole]), guess, upstream)
+
+    def _simplified(self, block: Block, earlier: Values) -> Values | None:
         simplify = Substitution({ex.HOMOTOPY: ex.ZERO})
-        solver = BlockSolver(self._variables, dict(self.values), self._workshop, self._when)
+        solver = BlockSolver(self._variables, dict(earlier), self._workshop, self._when)
         try:
-            for part in sort_equations([equation.mapped(simplify) for equation in blended], block.unknowns):
+            for part in sort_equations([e.mapped(simplify) for e in block.equations], block.unknowns):
                 solver.solve(part)
-            guess = {symbol: solver.values[symbol] for symbol in block.unknowns}
         except ModiagError:
-            pass  # the blend may still have a solution near the start values
-        block = replace(block, equations=tuple(blended))
-        yield _continued(self._newton(block, solve_block(blended, block.unknowns, self._variables)), guess)
-        if 1 < len(blended) <= _LARGEST_UNTORN:
-            yield _continued(self._newton(block, [_untorn(blended, block.unknowns)]), guess)
+            return None
+        return {symbol: solver.values[symbol] for symbol in block.unknowns}
 
     def _least_squares(self, block: Block, whole: Iteration, guess: Values) -> tuple[Values, bool] | None:
         """The point with the least residuals, and whether it solves the block."""
@@ -275,16 +308,3 @@ class BlockSolver:
 def _untorn(equations: Sequence[Equation], unknowns: Sequence[Expr]) -> Iteration:
     equations = with_trickle(equations, unknowns)
     return Iteration(tuple(unknowns), tuple(equation.residual for equation in equations), tuple(equations))
-
-
-def _continued(solve: Callable[[Values, float], Values | None], guess: Values) -> Values | None:
-    reached, stride = 0.0, 0.1
-    for _ in range(200):
-        target = min(reached + stride, 1.0)
-        if found := solve(guess, target):
-            if target == 1.0:
-                return found
-            guess, reached, stride = found, target, min(1.5 * stride, 0.25)
-        elif (stride := stride / 4) < 1e-5:
-            break
-    return None
