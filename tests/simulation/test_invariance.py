@@ -83,9 +83,9 @@ def test_plain_python_and_numba_agree(tmp_path):
     plant.values["u0"] = 0.0
     plant.equations += [
         ("h0 + abs(u0)", "1e-14 / h0"),
-        ("h1 + abs(u0)", "1e-14 / h2"),
+        ("sinh(h1) + abs(u0)", "1e-14 / h2"),
         ("h1 + h1 ^ 2", "h2 + h2 ^ 2"),
-        ("e0", "1 / (1 + exp(1000 * u0)) + max((-1e200 * u0) ^ 3, -1) + min(1, cosh(900 * u0))"),
+        ("e0", "1 / (1 + exp(1000 * u0)) + max((-1e200 * abs(u0)) ^ 3, -1) + min(1, cosh(900 * u0))"),
         ("e1", "if u0 > 4 then max(0, exp(200 * u0) / exp(199 * u0)) else (u0 + 3) ^ 0.5 / (u0 + 2) ^ (-1)"),
     ]
     plant.sensors += ["h0", "h1", "e0", "e1"]

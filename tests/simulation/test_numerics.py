@@ -63,7 +63,7 @@ def test_newton_keeps_its_digits_without_a_nominal_value(simulated, unit):
         "Real H(start = 1e-7, min = 0); equation H * (H + Na) = 1e-14 * (1 + H);",
         "Real H(min = 0); Real OH(start = 1e-7, min = 0); equation H * OH = 1e-14; H + Na = OH;",
         "Real H(start = 1e-7, min = 0); Real OH(start = 1e-7); equation H * OH = 1e-14; H + Na = OH;",
-        "Real H(start = 1e-7); Real G(start = 1e-7); equation H + Na = 1e-14 / G; G + G ^ 2 = H + H ^ 2;",
+        "Real H(start = 1e-7), G(start = 1e-7); equation sinh(H) + Na = 1e-14 / G; G + G ^ 2 = H + H ^ 2;",
     ],
 )
 def test_newton_stays_on_its_side_of_a_pole_or_bound(simulated, body):
