@@ -27,7 +27,8 @@ The names and matrices come first, then the numerical methods, and last the mode
 _OBSERVER_NAMES = """\
 Q, R, K                   the continuous design, K = P C' R^-1
 Observer(x0=None)         the sampled constant-gain extended Kalman filter: .step(dt, u, y) and .x;
-                          .run(dt, u, y) takes many rows at once
+                          .run(dt, u, y) takes many rows at once. With gain="extended" the gain
+                          follows the estimate, and .sigma has its standard deviations
 """
 _FUNCTIONS = '''\
 _model = Equations(
@@ -47,6 +48,7 @@ def h(t, x, u=U0):
 _OBSERVER = '''
 
 _run = runner(_predict)
+_linear_step = linearizer(_evaluate)
 
 
 @entry
@@ -54,13 +56,19 @@ def _loop(row, t, dt, x, gain, record, model):
     return _run(row, t, dt, x, gain, record, model)
 
 
-class Observer(ConstantGainFilter):
+@entry
+def _linearize(t, dt, x, u, p, w, sizes):
+    return _linear_step(t, dt, x, u, p, w, sizes)
+
+
+class Observer(SampledObserver):
     """The sampled filter, which starts at `x0` or else at X0."""
 
-    def __init__(self, x0=None):
-        plant = NoisyPlant(A, B, C, D, STATE_NOISE, INPUT_NOISE, SENSOR_NOISE, SCALE)
+    def __init__(self, x0=None, gain="constant"):
+        plant = NoisyPlant(A, B, C, D, STATE_NOISE, INPUT_NOISE, SENSOR_NOISE, SCALE, _CORRECTED)
+        design = Design(plant, SAMPLE_TIME, SIGMA0, _loop, _linearize)
         model = _model._replace(workspace=_WORKSPACE)
-        super().__init__(model, _loop, plant, SAMPLE_TIME, T0, X0 if x0 is None else x0)
+        super().__init__(model, design, T0, X0 if x0 is None else x0, gain)
 '''
 
 
@@ -105,7 +113,7 @@ def exported_source(
     return assemble(
         "\n\n".join([heading("the model"), equations, assertions, functions]),
         numba=equations.count("\n") <= MOST_COMPILED_LINES,
-        runtime=("gains", "observer"),
+        runtime=("gains", "kalman", "observer_gains", "observer"),
         docstring=docstring,
         preamble="\n".join(lines) + "\n",
     )

@@ -16,7 +16,7 @@ def convert(plant: Plant | PathLike, output: PathLike | None = None) -> str:
     It has an `Observer` if the plant has sensors.
     """
     plant = as_plant(plant)
-    source = module_source(dynamics_of(problem_of(plant)))
+    source = module_source(dynamics_of(problem_of(plant)), target_of(plant).study.inputs)
     if output is not None:
         with writing(Path(output), protect=target_of(plant).paths) as file:
             file.write(source)

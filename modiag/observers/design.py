@@ -13,6 +13,8 @@ import scipy.linalg
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.model.problem import Noise
 from modiag.observers.hidden_modes import HiddenMode, hidden_modes
+from modiag.observers.input_range import TEMPERATURE_SPAN, is_absolute_temperature
+from modiag.observers.neutral_modes import grows, lasting_modes
 from modiag.runtime.basics import Floats
 from modiag.runtime.gains import NoisyPlant, SampledPlant
 from modiag.simulation.dynamics import Dynamics
@@ -21,6 +23,7 @@ from modiag.simulation.reduction import state_name
 
 DEFAULT_DRIFT = 1e-4  # of a health parameter's size, in one sample
 FIRST_DRIFTS = 300.0  # a health parameter's first standard deviation, in its `drift`
+_FIRST_SHARE = 0.3  # of a state's size: the most that its first standard deviation is
 
 
 def modes_hidden_at(
@@ -42,21 +45,37 @@ class ContinuousDesign:
 
 
 class ObserverDesign:
-    """For dynamics whose outputs are the problem's sensors. Refuses what no gain can make stable."""
+    """For dynamics whose outputs are the problem's sensors.
 
-    def __init__(self, dynamics: Dynamics, point: OperatingPoint | None = None) -> None:
+    If it `needs_stable_gain`, it refuses hidden health parameters and hidden modes that grow.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, point: OperatingPoint | None = None, *, needs_stable_gain: bool = True
+    ) -> None:
         self.dynamics, self.problem = dynamics, dynamics.reduction.problem
         self.point = point or operating_point(dynamics)
         self._place = self.problem.model.origin.place
         if unseen := [state_name(self.problem, s) for s in dynamics.unseen if s in dynamics.reduction.slow]:
             cause = f"no sensor depends on the health parameter {listing(unseen)}"
             raise ModiagError(cause, "Add a sensor that does, or leave the parameter out.", self._place)
-        if lasting := [mode for mode in modes_hidden_at(dynamics, self.point) if not mode.decays]:
-            cause = "the observer cannot be stable, since at the operating point the sensors do not see " + (
-                "; nor ".join(mode.describe() for mode in lasting[:6])
-            )
+        self._corrected = self._without_lasting_modes() if needs_stable_gain else None
+
+    def _without_lasting_modes(self) -> Floats | None:
+        linear, names, slow = self.point.linear, self.dynamics.state_names, self.dynamics.slow_count
+        lasting = lasting_modes(linear.A, linear.C, self.point.scale, names, slow)
+        health = set(names[len(names) - slow :])
+        if refused := [mode for mode in lasting.modes if grows(mode) or health & mode.direction.keys()]:
+            cause = "the observer cannot be stable, since at the operating point the sensors do not see "
             remedy = "Add a sensor, leave out a health parameter, or choose another operating point."
-            raise ModiagError(cause, remedy, self._place)
+            raise ModiagError(cause + _described(refused), remedy, self._place)
+        if lasting.modes:
+            message = (
+                f"at the operating point the sensors do not see {_described(lasting.modes)}. The constant "
+                "gain leaves that uncorrected, so an error in it stays: start the observer from a known state"
+            )
+            warnings.warn(ModiagWarning(message), stacklevel=2)
+        return lasting.corrected
 
     @cached_property
     def plant(self) -> NoisyPlant:
@@ -72,7 +91,19 @@ class ObserverDesign:
             nominal = variables[entry.symbol.data[0]].nominal
             inputs.append(_sigma(entry.name, entry.noise, value, 0.0, nominal) if entry.noise else 0.0)
         noises = self._state_noise(), np.array(inputs), np.array(sensors)
-        return NoisyPlant(linear.A, linear.B, linear.C, linear.D, *noises, point.scale)
+        return NoisyPlant(linear.A, linear.B, linear.C, linear.D, *noises, point.scale, self._corrected)
+
+    @property
+    def first_sigma(self) -> Floats:
+        """How far from its initial state the plant is taken to be."""
+        dynamics, sigma = self.dynamics, _FIRST_SHARE * self.point.scale
+        for k, state in enumerate(dynamics.ode.states):
+            if state in dynamics.reduction.slow:
+                drift = self.plant.state_noise[k]
+                sigma[k] = min(FIRST_DRIFTS * drift, max(sigma[k], drift))
+            elif is_absolute_temperature(dynamics.reduction.reduced.variable(state), dynamics.x0[k]):
+                sigma[k] = TEMPERATURE_SPAN * dynamics.x0[k]
+        return sigma
 
     def _state_noise(self) -> Floats:
         """The plant's own states get little, so that a mismatch goes to the health parameters."""
@@ -114,16 +145,27 @@ class ObserverDesign:
     def continuous(self) -> ContinuousDesign:
         plant, period = self.plant, self.sample_time
         q = np.diag(plant.state_noise**2 / period) + (plant.B * plant.input_noise**2) @ plant.B.T * period
-        r = (np.diag(plant.sensor_noise**2) + (plant.D * plant.input_noise**2) @ plant.D.T) * period
-        scale, whiten = plant.scale, np.linalg.inv(np.linalg.cholesky(r))
-        a, c = plant.A * scale / scale[:, None], whiten @ plant.C * scale
-        p = _riccati(a, c, q / np.outer(scale, scale)) if len(a) else a
+        root = np.hstack([np.diag(plant.sensor_noise), plant.D * plant.input_noise]) * math.sqrt(period)
+        scale, whiten = plant.scale, np.linalg.inv(np.linalg.qr(root.T, mode="r")).T
+        a, c, noise = plant.A * scale / scale[:, None], whiten @ plant.C * scale, q / np.outer(scale, scale)
+        if plant.corrected is not None:  # as if the hidden modes died out on their own, apart from the rest
+            seen = plant.corrected * scale / scale[:, None]
+            hidden = np.eye(len(a)) - seen
+            a, noise = seen @ a - hidden / period, seen @ noise @ seen.T + hidden @ noise @ hidden.T
+        p = _riccati(a, c, noise) if len(a) else a
         if p is None:
             cause = "the Riccati equation has no accurate stable solution: the design is barely detectable"
             raise ModiagError(
                 cause, "Add a sensor, leave out a health parameter, or check the noise levels.", self._place
             )
-        return ContinuousDesign(q, r, p * np.outer(scale, scale), scale[:, None] * (p @ c.T) @ whiten)
+        return ContinuousDesign(
+            q, root @ root.T, p * np.outer(scale, scale), scale[:, None] * (p @ c.T) @ whiten
+        )
+
+
+def _described(modes: list[HiddenMode]) -> str:
+    more = f"; nor {len(modes) - 6} more modes" if len(modes) > 6 else ""
+    return "; nor ".join(mode.describe() for mode in modes[:6]) + more
 
 
 def _sigma(name: str, noise: Noise, value: float, reach: float, nominal: float | None) -> float:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from modiag.codegen.export import Constant, Named, exported_source
 from modiag.model.expression import Expr
 from modiag.observers.design import ObserverDesign
+from modiag.observers.range_check import warn_of_range
 from modiag.simulation.dynamics import Dynamics
 from modiag.simulation.operating_point import operating_point
+from modiag.study.schema import InputEntry
 
 
-def module_source(dynamics: Dynamics) -> str:
+def module_source(dynamics: Dynamics, entries: Mapping[str, InputEntry] | None = None) -> str:
+    """`entries` are the study's inputs, across whose range the constant gain is tried."""
     problem = dynamics.reduction.problem
     point = operating_point(dynamics)
     linear = point.linear
@@ -37,6 +42,7 @@ def module_source(dynamics: Dynamics) -> str:
         design = ObserverDesign(dynamics, point)
         design.sampled  # noqa: B018  (refuses a sample time at which no gain is stable)
         plant, continuous = design.plant, design.continuous
+        warn_of_range(design, entries or {})
         constants |= {
             "Q": Constant(continuous.Q, "The continuous design: noise intensities, and K = P C' R^-1"),
             "R": Constant(continuous.R),
@@ -48,6 +54,10 @@ def module_source(dynamics: Dynamics) -> str:
             "INPUT_NOISE": Constant(plant.input_noise),
             "SENSOR_NOISE": Constant(plant.sensor_noise),
             "SCALE": Constant(plant.scale, "The size of each state"),
+            "SIGMA0": Constant(design.first_sigma, "The standard deviations of x0, for the extended gain"),
+            "_CORRECTED": Constant(
+                plant.corrected, "Projects out the modes that the constant gain leaves alone"
+            ),
         }
     constants["_PARAMETERS"] = Constant(
         dynamics.p0, "What initialisation found: parameters, and Newton's first guesses"

@@ -22,6 +22,7 @@ class NoisyPlant(NamedTuple):
     input_noise: Floats
     sensor_noise: Floats
     scale: Floats  # the size of each state
+    corrected: Floats | None = None  # projects out the lasting modes that no sensor sees, if there are any
 
 
 class StationaryFilter(NamedTuple):
@@ -30,6 +31,14 @@ class StationaryFilter(NamedTuple):
     gain: Floats
     covariance: Floats
     transition: Floats  # of the states over one sample
+
+
+class LinearStep(NamedTuple):
+    """x ← transition @ x + a noise of this covariance, and y = output @ x + a standard normal noise."""
+
+    transition: Floats
+    noise: Floats
+    output: Floats
 
 
 class SampledPlant:
@@ -46,12 +55,19 @@ class SampledPlant:
         size, scale = n + len(noisy), np.concatenate([plant.scale, plant.input_noise[noisy]])
         joint = np.zeros((size, size))
         joint[:n] = np.hstack([plant.A, plant.B[:, noisy]]) * scale / plant.scale[:, None]
-        held = scipy.linalg.expm(joint * dt) if size else joint
-        self._transition = np.hstack([held[:, :n], np.zeros((size, len(noisy)))])
-        self._noise = held[:, n:] @ held[:, n:].T
-        self._noise[:n, :n] += np.diag((plant.state_noise / plant.scale) ** 2)
-        self._output = np.hstack([plant.C, plant.D[:, noisy]]) * scale / plant.sensor_noise[:, None]
-        self._prior: Floats | None = None
+        with np.errstate(all="ignore"):
+            held = scipy.linalg.expm(joint * dt) if size else joint
+            drift = np.eye(size, n) * plant.state_noise / plant.scale
+            if plant.corrected is not None:
+                corrected = plant.corrected * plant.scale / plant.scale[:, None]
+                held[:n], drift[:n] = corrected @ held[:n], corrected @ drift[:n]
+            self.linear = LinearStep(
+                np.ascontiguousarray(np.hstack([held[:, :n], np.zeros((size, len(noisy)))])),
+                held[:, n:] @ held[:, n:].T + drift @ drift.T,
+                np.ascontiguousarray(
+                    np.hstack([plant.C, plant.D[:, noisy]]) * scale / plant.sensor_noise[:, None]
+                ),
+            )
 
     def filter(self, sensors: Sequence[int] | None = None, doublings: int = 0) -> StationaryFilter:
         """For these sensors, or all. The gain has a column for every sensor, zero for the others.
@@ -59,26 +75,46 @@ class SampledPlant:
         With `doublings`, it is the filter after 2**doublings samples, which exists even where the
         sensors cannot see a state that drifts.
         """
-        rows = list(range(len(self._output)) if sensors is None else sensors)
-        return self._update(self._riccati(self._output[rows], doublings), rows)
+        n, scale = self._count, self._plant.scale
+        gain, covariance = self.scaled_filter(sensors, doublings)
+        return StationaryFilter(
+            self.unscaled(gain),
+            covariance[:n, :n] * np.outer(scale, scale),
+            self.linear.transition[:n, :n] * scale[:, None] / scale,
+        )
 
-    def gain_with(self, sensors: Sequence[int]) -> Floats:
-        """The gain for a sample that has only these sensors, between samples that have all."""
-        if self._prior is None:
-            self._prior = self._riccati(self._output, 0)
-        found = self._update(self._prior, list(sensors))
-        scale = self._plant.scale
-        loop = (np.eye(self._count) - found.gain @ self._plant.C) @ found.transition * scale / scale[:, None]
-        if sensors and self._count and abs(np.linalg.eigvals(loop)).max() > 1 + 1e-9:  # the gap may last
-            try:
-                return self.filter(sensors, doublings=16).gain
-            except ArithmeticError:
-                pass
-        return found.gain
+    def scaled_filter(
+        self, sensors: Sequence[int] | None = None, doublings: int = 0
+    ) -> tuple[Floats, Floats]:
+        """The gain, and the covariance after an update, in the terms of `linear`.
+
+        Singular values give them however much more exact than the prediction the sensors are.
+        """
+        rows = list(range(len(self.linear.output)) if sensors is None else sensors)
+        prior, gain = self._riccati(self.linear.output[rows], doublings), np.zeros(self.linear.output.T.shape)
+        deviations = np.sqrt(np.maximum(prior.diagonal(), 1e-30 * prior.max(initial=0.0) + 1e-300))
+        variances, axes = np.linalg.eigh(prior / np.outer(deviations, deviations))
+        root = deviations[:, None] * axes * np.sqrt(np.maximum(variances, 0.0))
+        left, strengths, right = np.linalg.svd(self.linear.output[rows] @ root)
+        strengths[strengths < 1e-15 * strengths.max(initial=0.0)] = 0.0
+        root, seen = root @ right.T, len(strengths)
+        gain[:, rows] = (root[:, :seen] * (strengths / (1 + strengths**2))) @ left[:, :seen].T
+        root[:, :seen] /= np.hypot(1.0, strengths)
+        return gain, root @ root.T
+
+    def unscaled(self, gain: Floats) -> Floats:
+        return gain[: self._count] * self._plant.scale[:, None] / self._plant.sensor_noise
+
+    def closed_loop(self, gain: Floats) -> tuple[Floats, Floats]:
+        """Under any gain in the model's units: the error's transition, and the covariance of its noise."""
+        linear, scaled = self.linear, np.zeros(self.linear.output.T.shape)
+        scaled[: self._count] = gain * self._plant.sensor_noise / self._plant.scale[:, None]
+        kept = np.eye(len(scaled)) - scaled @ linear.output
+        return kept @ linear.transition, kept @ linear.noise @ kept.T + scaled @ scaled.T
 
     def _riccati(self, output: Floats, doublings: int) -> Floats:
         """The covariance before an update, by doubling, which copes with poles close to 1."""
-        a, g, h = self._transition.T, output.T @ output, self._noise
+        a, g, h = self.linear.transition.T, output.T @ output, self.linear.noise
         with np.errstate(all="ignore"):
             for _ in range(doublings or 60):
                 if not (np.isfinite(a).all() and np.isfinite(g @ h).all()):
@@ -95,16 +131,3 @@ class SampledPlant:
                 if doublings and np.isfinite(h).all():
                     return h
         raise ArithmeticError("no constant gain is stable with these sensors at this sample time")
-
-    def _update(self, prior: Floats, rows: list[int]) -> StationaryFilter:
-        n, scale, noise = self._count, self._plant.scale, self._plant.sensor_noise
-        spread = self._output @ prior @ self._output.T + np.eye(len(noise))
-        gain = np.zeros((len(prior), len(noise)))
-        gain[:, rows] = np.linalg.solve(spread[np.ix_(rows, rows)], self._output[rows] @ prior).T
-        kept = np.eye(len(prior)) - gain @ self._output
-        after = kept @ prior @ kept.T + gain @ gain.T
-        return StationaryFilter(
-            gain[:n] * scale[:, None] / noise,
-            after[:n, :n] * np.outer(scale, scale),
-            self._transition[:n, :n] * scale[:, None] / scale,
-        )

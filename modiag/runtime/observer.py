@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modiag.runtime.basics import FAILED, FINE, Floats, all_finite, compiled
-from modiag.runtime.gains import NoisyPlant, SampledPlant
+from modiag.runtime.gains import NoisyPlant
+from modiag.runtime.observer_gains import ConstantGain, ExtendedGain
 from modiag.runtime.stepping import step_memory
 
 _NO_VALUE = "the model has no solution at this state and these inputs"
@@ -79,29 +80,39 @@ class Equations(NamedTuple):
             warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
-class ConstantGainFilter:
-    """An extended Kalman filter with the stationary gain of the design point.
+class Design(NamedTuple):
+    """What an observer needs beside the equations. Neither function is compiled until it is called."""
 
-    `x` is the estimate and `t` the model's time. The gain is that for the `dt` of each step.
-    """
+    plant: NoisyPlant
+    sample_time: float | None
+    first_sigma: Floats
+    loop: Callable[..., int]  # from `runner`
+    linearize: Callable[..., tuple[Floats, Floats, Floats]]  # from `linearizer`
 
-    def __init__(
-        self,
-        equations: Equations,
-        loop: Callable[..., int],
-        plant: NoisyPlant,
-        sample_time: float | None,
-        t: float,
-        x0: ArrayLike,
-    ) -> None:
-        self.x = _vector(x0, equations.states, "x0")
-        self.t, self._loop = t, loop
-        self._equations, self._plant, self._sample_time = equations, plant, sample_time
+
+class SampledObserver:
+    """An extended Kalman filter. `x` is the estimate and `t` the model's time."""
+
+    def __init__(self, equations: Equations, design: Design, t: float, x0: ArrayLike, gain: str) -> None:
+        if gain not in ("constant", "extended"):
+            raise ValueError(f"gain must be 'constant' or 'extended', not {gain!r}")
+        self.x, self.t = _vector(x0, equations.states, "x0"), t
+        self._equations, self._design = equations, design
         self._workspace = equations.workspace.copy()
-        self._memory = step_memory(plant.scale)
+        self._memory = step_memory(design.plant.scale)
         self._correction = np.zeros(len(self.x))
-        self._sampled: dict[float, SampledPlant] = {}
-        self._gains: dict[tuple[float, bytes], Floats] = {}
+        self._gain = (
+            ConstantGain(design.plant, design.sample_time)
+            if gain == "constant"
+            else ExtendedGain(design.plant, design.sample_time, design.first_sigma)
+        )
+
+    @property
+    def sigma(self) -> Floats:
+        """The standard deviations of `x`."""
+        if isinstance(self._gain, ConstantGain):
+            raise AttributeError("only an Observer with gain='extended' has a sigma")
+        return self._gain.sigma
 
     def step(self, dt: float, u: ArrayLike | None, y: ArrayLike) -> Floats:
         """Predict over `dt` with `u` held, correct with `y`, and return y − h(predicted x).
@@ -113,40 +124,38 @@ class ConstantGainFilter:
         inputs, residual = _vector(u, model.inputs, "u"), _vector(y, model.outputs, "y")
         if not 0 <= dt < math.inf:
             raise ValueError(f"dt must be a time of zero or more, not {dt}")
-        present = np.isfinite(residual)
-        mask = present.tobytes()
-        gain = self._gains.get((dt, mask))
-        if gain is None:
-            gain = self._gain(dt, present)
-        x, predicted = _vector(self.x, model.states, "x"), np.empty(len(residual))
+        dt, gain = float(dt), self._gain
+        x, predicted = self._predicted(dt, inputs)
+        residual -= predicted
+        if isinstance(gain, ConstantGain):
+            self._correction = gain.correction(dt, residual)
+        else:
+            with np.errstate(all="ignore"):  # a mode that grows may overflow, which the gain allows for
+                at = (x, inputs, model.parameters, self._workspace)
+                linear = self._design.linearize(float(self.t + dt), dt, *at, gain.sizes(dt))
+                self._correction = gain.correction(*linear, residual)
+        self.x, self.t = x + self._correction, self.t + dt
+        return residual
+
+    def _predicted(self, dt: float, u: Floats) -> tuple[Floats, Floats]:
+        """The states and the outputs."""
+        model = self._equations
+        x, y = _vector(self.x, model.states, "x"), np.empty(len(model.outputs))
         for _ in range(3):
-            status = model.predict(
-                self.t,
-                float(dt),
-                x,
-                inputs,
-                inputs,
-                model.parameters,
-                self._workspace,
-                *self._memory,
-                predicted,
-            )
+            status = model.predict(self.t, dt, x, u, u, model.parameters, self._workspace, *self._memory, y)
             if status != FAILED:
                 break
             x -= self._correction / 2  # noise may have pushed the estimate out of the model's domain
         else:
-            raise ArithmeticError(_NO_VALUE if np.isfinite(inputs).all() else "an input is not a number")
+            raise ArithmeticError(_NO_VALUE if np.isfinite(u).all() else "an input is not a number")
         if status != FINE:
             model.warn(status)
-        residual -= predicted
-        self._correction = gain.dot(np.where(present, residual, 0.0) if 0 in mask else residual)
-        self.x, self.t = x + self._correction, self.t + dt
-        return residual
+        return x, y
 
     def run(self, dt: float, u: ArrayLike | None, y: ArrayLike) -> tuple[Floats, Floats]:
-        """`step` for each row of `y`, at compiled speed. Returns the estimates and the residuals.
+        """`step` for each row of `y`. Returns the estimates and the residuals.
 
-        `u` has a row for each of `y`, or one for all.
+        `u` has a row for each of `y`, or one for all. Under a stationary gain no Python runs between rows.
         """
         model, readings = self._equations, np.array(y, np.float64, order="C")
         if readings.ndim != 2 or readings.shape[1] != len(model.outputs):
@@ -162,28 +171,16 @@ class ConstantGainFilter:
         while row < len(readings):
             residuals[row] = self.step(dt, inputs[row], readings[row])
             estimates[row] = self.x
-            gain = self._gain(dt, np.ones(len(model.outputs), np.bool_)).T.copy()
-            memory = (model.parameters, self._workspace, *self._memory)
-            first, row = row + 1, self._loop(row + 1, float(self.t), float(dt), self.x, gain, record, memory)
-            if row > first:
-                self.t, self._correction = self.t + dt * (row - first), residuals[row - 1] @ gain
+            row += 1
+            if isinstance(self._gain, ConstantGain) and self._gain.stationary is not None and dt:
+                gain, memory = (
+                    self._gain.stationary.T.copy(),
+                    (model.parameters, self._workspace, *self._memory),
+                )
+                first, row = (
+                    row,
+                    self._design.loop(row, float(self.t), float(dt), self.x, gain, record, memory),
+                )
+                if row > first:
+                    self.t, self._correction = self.t + dt * (row - first), residuals[row - 1] @ gain
         return estimates, residuals
-
-    def _gain(self, dt: float, present: np.typing.NDArray[np.bool_]) -> Floats:
-        """Nearly equal intervals share a gain, so that a jittery clock costs nothing."""
-        if len(self._gains) > 4096:
-            self._gains.clear()
-            self._sampled.clear()
-        usual = self._sample_time
-        if dt == 0 or (usual and abs(dt - usual) < 0.05 * usual):
-            interval = usual or 1.0
-        else:
-            interval = next((known for known in self._sampled if abs(dt - known) < 0.05 * known), dt)
-        if interval not in self._sampled:
-            drift = self._plant.state_noise * math.sqrt(interval / (usual or interval))
-            self._sampled[interval] = SampledPlant(self._plant._replace(state_noise=drift), interval)
-        mask = present.tobytes()
-        if (interval, mask) not in self._gains:
-            self._gains[interval, mask] = self._sampled[interval].gain_with(np.flatnonzero(present).tolist())
-        self._gains[dt, mask] = self._gains[interval, mask]
-        return self._gains[dt, mask]
