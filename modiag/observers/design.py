@@ -63,9 +63,10 @@ class ObserverDesign:
 
     def _without_lasting_modes(self) -> Floats | None:
         linear, names, slow = self.point.linear, self.dynamics.state_names, self.dynamics.slow_count
-        lasting = lasting_modes(linear.A, linear.C, self.point.scale, names, slow)
+        dt = self.sample_time
+        lasting = lasting_modes(linear.A, linear.C, self.point.scale, names, slow, dt)
         health = set(names[len(names) - slow :])
-        if refused := [mode for mode in lasting.modes if grows(mode) or health & mode.direction.keys()]:
+        if refused := [mode for mode in lasting.modes if grows(mode, dt) or health & mode.direction.keys()]:
             cause = "the observer cannot be stable, since at the operating point the sensors do not see "
             remedy = "Add a sensor, leave out a health parameter, or choose another operating point."
             raise ModiagError(cause + _described(refused), remedy, self._place)

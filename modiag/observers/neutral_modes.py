@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from modiag.observers.hidden_modes import HiddenMode, hidden_modes
 from modiag.runtime.basics import Floats
 
+_NEUTRAL = 1e-6  # a decay in one sample that rounding could undo in a stiff plant
 _ROUNDING = 1e-10
 _MOST_COUPLING = 100.0  # of a hidden state to the others in a conserved quantity, in their sizes
 
@@ -27,7 +28,9 @@ class LastingModes:
     corrected: Floats | None
 
 
-def lasting_modes(a: Floats, c: Floats, scale: Floats, names: Sequence[str], slow: int) -> LastingModes:
+def lasting_modes(
+    a: Floats, c: Floats, scale: Floats, names: Sequence[str], slow: int, dt: float
+) -> LastingModes:
     """Those that only drive other hidden ones are included, as a free body's speed drives its position."""
     a, c = a * scale / scale[:, None], c * scale
     own, modes, basis = len(a) - slow, [], np.zeros((len(a), 0))
@@ -36,7 +39,7 @@ def lasting_modes(a: Floats, c: Floats, scale: Floats, names: Sequence[str], slo
         reduced = _difference(a[np.ix_(rest, rest)], basis[rest], a[np.ix_(pivots, rest)])
         size, left = scale[rest], [names[k] for k in rest.tolist()]
         found = hidden_modes(reduced * size[:, None] / size, c[:, rest] / size, size, left, slow)
-        found = [mode for mode in found if not mode.decays]
+        found = [mode for mode in found if not mode.decays or -mode.pole.real * dt < _NEUTRAL]
         modes += found
         if not found or any(set(names[own:]) & mode.direction.keys() for mode in found):
             break
@@ -56,8 +59,8 @@ def lasting_modes(a: Floats, c: Floats, scale: Floats, names: Sequence[str], slo
     return LastingModes(modes, corrected * scale[:, None] / scale)
 
 
-def grows(mode: HiddenMode) -> bool:
-    return mode.pole.real > 1e-8 * abs(mode.pole)
+def grows(mode: HiddenMode, dt: float) -> bool:
+    return mode.pole.real > max(1e-8 * abs(mode.pole), 1e-3 * _NEUTRAL / dt)
 
 
 def _difference(matrix: Floats, left: Floats, right: Floats) -> Floats:

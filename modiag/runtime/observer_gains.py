@@ -89,7 +89,7 @@ class ConstantGain:
             last, dt = self._begin(dt or self._sample_time or 1.0)
         is_regular = abs(dt - last.dt) <= last.tolerance and all(map(math.isfinite, innovation.tolist()))
         if is_regular and self.stationary is not None:
-            return self.stationary.dot(innovation)
+            return np.asarray(self.stationary.dot(innovation))
         self._interval, plant = self._interval_of(dt), self._plant
         linear, whitened = self._interval.linear, innovation / plant.sensor_noise
         change, self._covariance = kalman_step(self._covariance, *linear, whitened)
@@ -195,7 +195,7 @@ class ExtendedGain:
     @property
     def sigma(self) -> Floats:
         scale = self._plant.scale
-        return np.sqrt(np.maximum(self._covariance.diagonal()[: len(scale)], 0.0)) * scale
+        return np.asarray(np.sqrt(np.maximum(self._covariance.diagonal()[: len(scale)], 0.0)) * scale)
 
     def sizes(self, dt: float) -> tuple[Floats, Floats, Floats]:
         """For `linearize`."""

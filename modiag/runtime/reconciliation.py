@@ -107,7 +107,9 @@ class Reconciler:
                 abs(change).max(initial=0.0) / (1e-7 * magnitudes.max()),
                 abs(further).max() / (1e-2 + 1e-4 * abs(residual)),
             )
-            if size < (1 if turn < _ITERATIONS // 3 else _ROUGH):  # under a large fault it converges slowly
+            # Under a large fault it converges slowly, and a rough residual will do.
+            is_rough = turn > _ITERATIONS // 3 and abs(further).max() < 0.3 + 0.01 * abs(residual)
+            if size < (_ROUGH if is_rough else 1):
                 if not careful or abs(residual) < _DOUBTFUL or slopes.at is point:
                     return Reconciled(residual, guesses + change, move + further, slopes)
                 renew, least_size = True, math.inf
@@ -130,6 +132,9 @@ class Reconciler:
                     if share < 1e-5:  # at the edge of the equations' domain
                         damping = 0.0
             else:
+                is_lost = (abs(slopes.inverse @ errors) > 1e-3 * magnitudes[: self._count]).any()
+                if is_lost and abs(residual) > _DOUBTFUL:
+                    break
                 return Reconciled(residual, guesses, move, slopes)
             point, guesses, move = point + share * step, guesses + share * change, move + share * further
             least_size, last_step = min(size, least_size), step
