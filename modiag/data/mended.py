@@ -22,6 +22,7 @@ class Mended:
     missing: Counter[str] = field(default_factory=Counter)
     bad: Counter[str] = field(default_factory=Counter)
     bad_texts: Counter[str] = field(default_factory=Counter)
+    units: dict[str, str] = field(default_factory=dict)  # that the files state, and that were converted from
 
     def remarks(self) -> list[str]:
         texts = listing((repr(text) for text, _ in self.bad_texts.most_common(4)), 3)

@@ -85,6 +85,7 @@ def read_record(
     spool, mended = Spool(len(columns)), Mended()
     readers = [_read(source, columns, keys, sample_time, spool, mended) for source in paths]
     check_units_agree(readers, columns)
+    mended.units = {columns[k].name: u.stated for r in readers for k, u in r.units.items() if u.stated}
     timed = [reader.times for reader in readers if reader.times]
     if timed and len(timed) < len(readers):
         bare = next(reader for reader in readers if not reader.times)

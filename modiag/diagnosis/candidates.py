@@ -16,7 +16,12 @@ from modiag.study.target import Target
 
 
 def sensor_entry(name: str, candidate: CandidateEntry) -> SensorEntry:
-    return SensorEntry(variable=candidate.variable or name, sigma=candidate.sigma)
+    return SensorEntry(
+        variable=candidate.variable or name,
+        sigma=candidate.sigma,
+        label=candidate.label,
+        display_unit=candidate.display_unit,
+    )
 
 
 def candidates_of(

@@ -56,6 +56,7 @@ class Variable:
     maximum: float | None = None
     state_select: StateSelect = StateSelect.DEFAULT
     start_level: int = 0
+    display_unit: str = ""
 
     @property
     def symbol(self) -> Expr:

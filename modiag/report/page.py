@@ -1,7 +1,8 @@
 """HTML pages that need no network, and in which the user's text stays text.
 
 A page is a template, in the `templates/` of its own package, that extends `page.html` and fills its
-block `content`. `parts.html` has the macros for tables and plots.
+block `content`. `parts.html` has the macros for tables and plots. An `Opening`, given as `opening`,
+is put before the content.
 """
 
 from __future__ import annotations

@@ -8,10 +8,10 @@ from typing import Annotated
 from pydantic import Field
 
 from modiag.model.problem import Noise
-from modiag.study.fields import Dotted, Positive, Sigma, Table
+from modiag.study.fields import Dotted, Labelled, Positive, Sigma, Table
 
 
-class CandidateEntry(Table):
+class CandidateEntry(Labelled):
     """A sensor that could be added."""
 
     variable: str | None = None

@@ -46,3 +46,10 @@ Dotted = BeforeValidator(_undotted)
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Labelled(Table):
+    """An entry that reports speak of. JSON and CSV keep its name, and the model's units."""
+
+    label: str | None = None
+    display_unit: str | None = None

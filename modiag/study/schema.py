@@ -10,14 +10,14 @@ from pydantic import Field
 from modiag.model.problem import Noise
 from modiag.study.data_keys import DataKeys
 from modiag.study.design_keys import DesignKeys
-from modiag.study.fields import Dotted, Positive, Sigma, Table
+from modiag.study.fields import Dotted, Labelled, Positive, Sigma
 from modiag.study.gpa_keys import GpaKeys
 from modiag.study.monitor_keys import Bounds, FoulingKeys, MonitorKeys
 
 FORMAT = 1
 
 
-class Entry(Table):
+class Entry(Labelled):
     variable: str | None = None  # the entry's name, if it is not given
 
 

@@ -5,7 +5,7 @@ model TwoShaftDiagnosis "The SGT-600 for observers: no bleeds, bypass, heat soak
     annotation (Placement(transformation(origin = {-70, 130}, extent = {{-10, -10}, {10, 10}}, rotation = -90)));
   Interfaces.RealInput torque(unit = "N.m", start = 31345.9, nominal = 1e4) "Torque on the load"
     annotation (Placement(transformation(origin = {250, -50}, extent = {{-10, -10}, {10, 10}}, rotation = 180)));
-  Interfaces.RealInput p_out(unit = "Pa", start = 101325, nominal = 1e5) "Pressure after the stack"
+  Interfaces.RealInput p_out(unit = "Pa", displayUnit = "bar", start = 101325, nominal = 1e5) "Pressure after the stack"
     annotation (Placement(transformation(origin = {250, 30}, extent = {{-10, -10}, {10, 10}}, rotation = 180)));
   Components.TorqueLoad brake "The driven machine"
     annotation (Placement(transformation(extent = {{203, -62}, {227, -38}})));

@@ -29,7 +29,7 @@ from modiag.parser.scalarizer.library import Library
 from modiag.parser.scalarizer.namespace import Slot
 
 _BINDING = re.compile(r'[^;"]{0,1000}')
-_ATTRIBUTES = ("start", "fixed", "nominal", "min", "max", "unit", "stateSelect")
+_ATTRIBUTES = ("start", "fixed", "nominal", "min", "max", "unit", "displayUnit", "stateSelect")
 
 
 class Scalarizer:
@@ -125,7 +125,7 @@ class Scalarizer:
                 variable.start_level = level
         evaluator = Evaluator(self._context)
         is_plain = all(variable.role is Role.PARAMETER for variable in variables) and "nominal" not in entries
-        for name in ("unit",) if is_plain else _ATTRIBUTES:
+        for name in ("unit", "displayUnit") if is_plain else _ATTRIBUTES:
             if name in entries:
                 for variable, value in zip(
                     variables, attribute(entries, name, shape, evaluator), strict=True
@@ -187,6 +187,8 @@ def _set_attribute(variable: Variable, name: str, value: Expr) -> None:
         variable.start = value
     elif name == "unit":
         variable.unit = value.data if value.op == "text" else ""
+    elif name == "displayUnit":
+        variable.display_unit = value.data if value.op == "text" else ""
     elif name == "fixed":
         variable.fixed = bool(v.known(value, "`fixed`"))
     elif name == "nominal":

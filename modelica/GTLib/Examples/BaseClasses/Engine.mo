@@ -2,11 +2,11 @@ within GTLib.Examples.BaseClasses;
 partial model Engine "An engine with two shafts, short of its turbines and its load, in the size of the SGT-600"
   parameter Boolean humidityCompensation = true "If false, RH is ignored: the air is that of 25 degC and 60 %";
 
-  Interfaces.RealInput p_amb(unit = "Pa", start = 101325, nominal = 1e5) "Ambient pressure"
+  Interfaces.RealInput p_amb(unit = "Pa", displayUnit = "bar", start = 101325, nominal = 1e5) "Ambient pressure"
     annotation (Placement(transformation(extent = {{-240, 100}, {-220, 120}})));
-  Interfaces.RealInput T_amb(unit = "K", start = 288.15, nominal = 300) "Ambient temperature"
+  Interfaces.RealInput T_amb(unit = "K", displayUnit = "degC", start = 288.15, nominal = 300) "Ambient temperature"
     annotation (Placement(transformation(extent = {{-240, 70}, {-220, 90}})));
-  Interfaces.RealInput RH(unit = "1", start = 0.6) "Relative humidity, from 0 to 1"
+  Interfaces.RealInput RH(unit = "1", displayUnit = "%", start = 0.6) "Relative humidity, from 0 to 1"
     annotation (Placement(transformation(extent = {{-240, 40}, {-220, 60}})));
 
   output Types.Pressure p1 = intake.port.p "Compressor inlet pressure";
