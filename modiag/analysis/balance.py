@@ -37,7 +37,8 @@ class Imbalance:
 
     def refusal(self, cause: str = "the model is not balanced") -> ModiagError:
         remedy = (
-            "Give each unknown one equation; declare what is known as `input`, or list it under [inputs]."
+            "Give each unknown one equation; declare what is known as `input`, or list it under [inputs]. "
+            "An input that the model also determines needs `cut = true`."
         )
         first = self.under[0] if self.under else self.over[-1]
         return ModiagError(f"{cause}. It has\n{self.describe()}", remedy, first.origin.place)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from modiag.analysis.aliases import remove_aliases
 from modiag.analysis.balance import imbalance
+from modiag.analysis.events import with_memory
 from modiag.analysis.incidence import Incidence, Orders, orders_in
 from modiag.analysis.pantelides import Offsets, pantelides
 from modiag.model import expression as ex
@@ -75,6 +76,7 @@ def reduce_index(
     written = Incidence(model.equations, model.unknowns)
     if found := imbalance(written):
         raise found.refusal()
+    model = with_memory(model)
     in_der = {v.name for v, order in zip(written.unknowns, written.highest_orders, strict=True) if order}
     model, without_aliases = remove_aliases(model, in_der)
     translate = Substitution({}, lambda expr: without_aliases(hold(expr)) if expr.op == "symbol" else expr)
@@ -82,6 +84,8 @@ def reduce_index(
     incidence = Incidence(model.equations, model.unknowns)
     differentiated = {v.name for v, n in zip(incidence.unknowns, incidence.highest_orders, strict=True) if n}
     others = [*map(translate, wanted), *model.checks, *(e.residual for e in model.initial_equations)]
+    others += [part for reset in model.resets for part in (reset.condition, reset.value)]
+    others += [delay.value for delay in model.delays]
     least = _least_orders(incidence, symbols(*others), prefer)
     found_offsets = offsets(incidence, least, "the model is singular at these parameter values")
     differentiate = time_derivative(model.varies)
@@ -107,7 +111,7 @@ def _least_orders(incidence: Incidence, also_needed: Collection[Expr], prefer: b
 
 
 def _fixed_starts(model: Model) -> list[Equation]:
-    """For a discrete variable `fixed` is about `pre`, which the ODE form does not have."""
+    """For a discrete variable `fixed` is about `pre`, which `with_memory` sees to."""
     equations = []
     for variable in model.unknowns:
         if variable.fixed and not variable.discrete:

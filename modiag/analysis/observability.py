@@ -30,7 +30,7 @@ def influences(
         needs[state] += symbols(rate)
     for reset in resets:
         for state in symbols(reset.state):
-            needs[state] += symbols(reset.cause)
+            needs[state] += symbols(reset.condition, reset.value)
     reached = symbols(*readings)
     seen = set(reached)
     for symbol in reached:

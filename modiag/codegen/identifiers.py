@@ -12,7 +12,7 @@ from modiag.model.expression import Expr
 # What generated function bodies use. All other generated names start with an underscore.
 _RESERVED = frozenset(
     "t x u p w dx y abs minimum maximum float int range ValueError sqrt exp log log10 sin cos tan "
-    "asin acos atan atan2 sinh cosh tanh power sign offset curve surface solve_linear".split()
+    "asin acos atan atan2 sinh cosh tanh power sign offset past curve surface solve_linear".split()
     + list(keyword.kwlist)
 )
 

@@ -20,6 +20,7 @@ from modiag.files import cache_folder, writing
 from modiag.model.dae import Equation
 from modiag.model.expression import Expr
 from modiag.runtime import basics, linear_algebra, newton, tables
+from modiag.runtime.delays import past
 
 # evaluate(t, x, u, p, w, dx, y) fills in dx and y, and returns FINE, FAILED or an assertion's number.
 Evaluate = Callable[..., int]
@@ -57,6 +58,7 @@ class Workshop:
         self._namespace: dict[str, Any] = {}
         for module in (basics, linear_algebra, newton, tables):
             self._namespace |= vars(module)
+        self._namespace["past"] = past
 
     def _build(self, define: Callable[[str], None]) -> Callable[..., float]:
         name = f"_procedure{next(self._numbers)}"
@@ -79,9 +81,9 @@ class Workshop:
         writes = {f"y[{k}]": result for k, result in enumerate(results)}
         return self._build(lambda name: self._emitter.procedure(name, ("p", "w", "y"), reads, steps, writes))
 
-    def equations(self, ode: Ode) -> Callable[..., float]:
+    def equations(self, ode: Ode, *, for_events: bool) -> Callable[..., float]:
         """Like `Evaluate`, but it raises where there is no value, which `blame` can explain."""
-        return self._build(lambda name: define_equations(self._emitter, name, ode))
+        return self._build(lambda name: define_equations(self._emitter, name, ode, for_events=for_events))
 
     def blame(self, error: Exception) -> Equation | None:
         """The equation at which a procedure raised."""

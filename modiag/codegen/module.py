@@ -14,12 +14,20 @@ from modiag.codegen.solving import needed_steps
 from modiag.model import expression as ex
 
 RUNTIME = ("basics", "linear_algebra", "newton", "tables", "stepping")
+_EVENT_RUNTIME = ("delays", "events", "event_stepping")
 MOST_COMPILED_LINES = 8000  # beyond, compiling takes minutes
 ARGUMENTS = ("t", "x", "u", "p", "w", "dx", "y")
 
-_ENTRIES = """\
+_SMOOTH = """\
 _evaluate = guarded(_equations)
 _predict = stepper(_evaluate, {count}, {is_forced})
+"""
+_WITH_EVENTS = """\
+_LAYOUT = Layout{layout}
+_evaluate = mode_finder(guarded(_equations), _LAYOUT)
+_predict = event_stepper(_evaluate, stepper(_evaluate, {count}, {is_forced}), _LAYOUT)
+"""
+_ENTRIES = """
 
 
 @entry
@@ -33,13 +41,21 @@ def predict(t, dt, x, u, u_end, p, w, matrices, vectors, y):
 """
 
 
-def define_equations(emitter: Emitter, name: str, ode: Ode) -> None:
-    """Define `name(t, x, u, p, w, dx, y)`, which fills in dx and y and returns the status."""
+def define_equations(emitter: Emitter, name: str, ode: Ode, *, for_events: bool = True) -> None:
+    """Define `name(t, x, u, p, w, dx, y)`, which fills in dx and y and returns the status.
+
+    With `for_events`, it also stores in w what an event would change.
+    """
     reads = {ex.TIME: "t"}
     for array, held in (("x", ode.states), ("u", ode.inputs), ("p", ode.parameters)):
         reads |= {symbol: f"{array}[{k}]" for k, symbol in enumerate(held)}
     writes = {f"dx[{k}]": rate for k, rate in enumerate(ode.rates)}
     writes |= {f"y[{k}]": output for k, output in enumerate(ode.outputs)}
+    if memory := ode.memory:
+        reads |= {symbol: f"w[{place}]" for symbol, place in memory.places.items()}
+        writes |= {
+            f"w[{place}]": value for place, value in memory.results(only_looped=not for_events).items()
+        }
     emitter.procedure(name, ARGUMENTS, reads, ode.steps, writes, ode.status)
 
 
@@ -48,7 +64,11 @@ def equations_source(ode: Ode) -> str:
     emitter = Emitter()
     define_equations(emitter, "_equations", ode)
     is_forced = ex.TIME in needed_steps(ode.steps, ode.rates)[1]
-    return emitter.take_source() + "\n\n" + _ENTRIES.format(count=len(ode.states), is_forced=is_forced)
+    layout = tuple(ode.memory.layout) if ode.memory else None
+    methods = (_WITH_EVENTS if layout else _SMOOTH).format(
+        layout=layout, count=len(ode.states), is_forced=is_forced
+    )
+    return emitter.take_source() + "\n\n" + methods + _ENTRIES
 
 
 def heading(title: str) -> str:
@@ -59,7 +79,8 @@ def assemble(
     body: str, *, numba: bool, runtime: Sequence[str] = (), docstring: str = "", preamble: str = ""
 ) -> str:
     """A whole module: the files of `modiag.runtime` that all need, those in `runtime`, and `body`."""
-    parts = [_runtime_file(name) for name in (*RUNTIME, *runtime)]
+    events = _EVENT_RUNTIME if "\n_LAYOUT = " in body else ()
+    parts = [_runtime_file(name) for name in (*RUNTIME, *events, *runtime)]
     build = hashlib.sha256("".join([body, *(code for _, code in parts)]).encode()).hexdigest()[:12]
     carried = "\n\n\n".join(code for _, code in parts)
     carried = carried.replace(

@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from modiag.analysis.dummy_derivatives import Selection
+from modiag.analysis.events import history_of, possible_codes
 from modiag.analysis.index_reduction import ReducedModel
 from modiag.analysis.observability import influences
-from modiag.analysis.sorting import Block, needed_blocks, sort_equations
+from modiag.analysis.sorting import Block, sort_equations
+from modiag.codegen.crossings import Crossings
+from modiag.codegen.emitter import workspace_layout
+from modiag.codegen.memory import AT_REST, Memory, memory_of
 from modiag.codegen.solving import Step, solve_blocks
 from modiag.errors import ModiagError, listing
 from modiag.model import expression as ex
-from modiag.model.dae import Equation, Message, Role
+from modiag.model.dae import Equation, Message, Reset, Role
 from modiag.model.expression import ZERO, Expr
 from modiag.model.traversal import Substitution, find_obstacle, symbols
 
@@ -32,6 +36,7 @@ class Ode:
     status: Expr
     warnings: tuple[Expr, ...]  # like `status`, for assertions that only warn
     messages: tuple[Message, ...]
+    memory: Memory | None = None  # for a model with events
 
 
 class StateSpace:
@@ -49,20 +54,22 @@ class StateSpace:
         self.rates = {state: ex.symbol(state.data[0], state.data[1] + 1) for state in selection.states}
         self.rates |= dict.fromkeys(slow, ZERO)
         unknowns = [symbol for symbol in reduced.unknowns if symbol not in self.rates]
-        known = reduced.model.variables
-        own = [
-            s for s in symbols(*(e.residual for e in extra)) if s.data[0] not in known and s is not ex.TIME
-        ]
+        known, given = reduced.model.variables, {ex.TIME, ex.INITIAL, *AT_REST}
+        own = [s for s in symbols(*(e.residual for e in extra)) if s.data[0] not in known and s not in given]
         equations = [replace(e, blended=None) if e.blended else e for e in (*reduced.equations, *extra)]
         self.blocks = sort_equations(equations, [*unknowns, *own])
+        running = Substitution({ex.INITIAL: ex.FALSE})
         if any(ex.INITIAL in block.needs for block in self.blocks):
-            running = Substitution({ex.INITIAL: ex.FALSE})
             self.blocks = sort_equations(
                 [equation.mapped(running) for equation in equations], [*unknowns, *own]
             )
+        resets = (reset.mapped(running) for reset in reduced.model.resets)
+        self.resets = [reset for reset in resets if reset.condition is not ex.FALSE]
+        self.delays = [delay.mapped(running) for delay in reduced.model.delays]
+        self._remembered = [*self.resets, *(Reset(d.past, d.longest, d.value) for d in self.delays)]
 
     def influences(self, outputs: Iterable[Expr]) -> set[Expr]:
-        return influences(self.blocks, self.rates, outputs, self.reduced.model.resets)
+        return influences(self.blocks, self.rates, outputs, self._remembered)
 
     @cached_property
     def checks(self) -> list[Expr]:
@@ -71,23 +78,36 @@ class StateSpace:
 
     def computable(self, candidates: Sequence[Expr], known: Iterable[Expr]) -> list[Expr]:
         """Those of the expressions that can be evaluated from the known symbols."""
-        available = {*known, ex.TIME}
-        for block in self.blocks if candidates else ():
-            if available.issuperset(block.needs) and not find_obstacle(
-                *(e.residual for e in block.equations)
-            ):
-                available.update(block.unknowns)
-        return [expr for expr in candidates if available.issuperset(symbols(expr))]
+        if not candidates:
+            return []
+        known = {*known, ex.TIME, *AT_REST, *map(history_of, self.delays)}
+        blocks = [b for b in self.blocks if not find_obstacle(*(e.residual for e in b.equations))]
+        pres = {variable.symbol for variable in self.reduced.model.having(Role.PRE)}
+        needs = {r.state: symbols(r.condition, r.value) for r in self._remembered if r.state not in known}
+        lost: set[Expr] = set()  # what is remembered of something that cannot be evaluated
+        while True:
+            available = known | (pres - lost)
+            for block in blocks:
+                if available.issuperset(block.needs) and lost.isdisjoint(block.unknowns):
+                    available.update(block.unknowns)
+            if not (more := {s for s in available & needs.keys() if not available.issuperset(needs[s])}):
+                return [expr for expr in candidates if available.issuperset(symbols(expr))]
+            lost |= more
 
     def refuse_obstacles(self, needed: set[Expr], given: Iterable[Expr]) -> None:
         """Raise unless the needed symbols follow from the states and those that are given."""
-        model = self.reduced.model
         residuals = [
             e.residual for block in self.blocks if block.unknowns[0] in needed for e in block.equations
         ]
-        causes = [reset.cause for reset in model.resets if not needed.isdisjoint(symbols(reset.state))]
-        if obstacle := find_obstacle(*causes[::-1], *residuals[::-1]):
+        remembered = [r for r in self._remembered if not needed.isdisjoint(symbols(r.state))]
+        if obstacle := find_obstacle(
+            *(x for r in remembered for x in (r.condition, r.value)), *residuals[::-1]
+        ):
             raise obstacle.refusal()
+        for delay in self.delays:
+            if ex.symbol(delay.past.data[0], 1) in needed:
+                cause = "the ODE form would need the derivative of a `delay`"
+                raise ModiagError(cause, "Pass the delayed signal through a first-order lag.", delay.place)
         refuse_valueless(self.reduced, needed.difference(given, self.rates))
 
     def ode(
@@ -102,7 +122,29 @@ class StateSpace:
         model = self.reduced.model
         rates = [self.rates[state] for state in states]
         checks = self.computable(self.checks, [*states, *inputs, *parameters])
-        blocks, _ = needed_blocks(self.blocks, symbols(*rates, *outputs, *checks, *also))
+        needed = self.influences([*states, *outputs, *checks, *also])
+        resets = [reset for reset in self.resets if not needed.isdisjoint(symbols(reset.state))]
+        delays = [delay for delay in self.delays if delay.past in needed]
+        remembered = [
+            *(x for r in resets for x in (r.condition, r.value)),
+            *(delay.value for delay in delays),
+        ]
+        crossings = Crossings(
+            [block for block in self.blocks if block.unknowns[0] in needed],
+            dict.fromkeys(remembered, model.origin),
+            model.variables,
+        )
+        blocks, hold = crossings.blocks, crossings.hold
+        steps, memory = solve_blocks(blocks, model.variables), None
+        if crossings.found or resets or delays or not needed.isdisjoint(AT_REST):
+            memory = memory_of(
+                sum(3 * len(step.unknowns) for step in workspace_layout(steps)),
+                crossings.found,
+                [reset.mapped(hold) for reset in resets],
+                [replace(delay.mapped(hold), longest=delay.longest) for delay in delays],
+                list(states),
+                model.variables,
+            )
         return Ode(
             tuple(states),
             tuple(inputs),
@@ -110,10 +152,11 @@ class StateSpace:
             tuple(rates),
             tuple(outputs),
             tuple(blocks),
-            tuple(solve_blocks(blocks, model.variables)),
+            tuple(steps),
             first_violated([check for check in checks if not _only_warns(check, model.messages)]),
             tuple(check for check in checks if _only_warns(check, model.messages)),
             tuple(model.messages),
+            memory,
         )
 
 
@@ -126,15 +169,9 @@ def first_violated(checks: Sequence[Expr]) -> Expr:
 
 def _only_warns(check: Expr, messages: Sequence[Message]) -> bool:
     """Whether every message that the check can name is a warning."""
-    stack, seen = [check], {check}
-    while stack:
-        expr = stack.pop()
-        if expr.op == "select":
-            stack += [arg for arg in expr.args[1:] if arg not in seen]
-            seen.update(expr.args[1:])
-        elif expr is not ZERO and (expr.op != "constant" or not messages[int(expr.data) - 1].is_warning):
-            return False
-    return True
+    return all(
+        code.op == "constant" and messages[int(code.data) - 1].is_warning for code in possible_codes(check)
+    )
 
 
 def refuse_valueless(reduced: ReducedModel, needed: Iterable[Expr]) -> None:

@@ -212,6 +212,8 @@ class _Group:
                 return f"offset({self.text(args[0], scope)}, {expr.data})", _ATOM
             case "pick":
                 return f"{self._items(args[1:], scope)}[int({self.text(args[0], scope)})]", _ATOM
+            case "past":
+                return f"past(w, {', '.join(self.text(arg, scope) for arg in args)})", _ATOM
             case "opaque":
                 raise expr.data.refusal()
             case "text":

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from modiag.errors import Place
 from modiag.model import expression as ex
-from modiag.model.expression import Expr, Obstacle
+from modiag.model.expression import Expr
 from modiag.model.source import Origin
 from modiag.model.traversal import symbols
 
@@ -21,6 +21,7 @@ class Role(enum.Enum):
     PARAMETER = "parameter"
     # `fixed = false`: constant in time, and found from the initial equations
     FREE_PARAMETER = "free parameter"
+    PRE = "value before an event"
 
 
 class StateSelect(enum.IntEnum):
@@ -105,14 +106,34 @@ class Message:
     text: str
     place: Place | None
     is_warning: bool = False
+    ends_run: bool = False  # for `terminate`
 
 
 @dataclass(frozen=True)
 class Reset:
-    """A `reinit`: no equation, but `state` jumps with the arguments of the opaque `cause`."""
+    """No equation, but `state` takes `value` after each pass of an event in which `condition` holds."""
 
     state: Expr
-    cause: Expr
+    condition: Expr
+    value: Expr
+    place: Place | None = None
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> Reset:
+        return Reset(change(self.state), change(self.condition), change(self.value), self.place)
+
+
+@dataclass(frozen=True)
+class Delay:
+    """The variable `past` is what `value` was `lag` ago. `longest` bounds `lag`."""
+
+    past: Expr
+    value: Expr
+    lag: Expr
+    longest: Expr
+    place: Place | None = None
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> Delay:
+        return Delay(self.past, change(self.value), change(self.lag), change(self.longest), self.place)
 
 
 @dataclass
@@ -135,7 +156,7 @@ class Model:
     initial_checks: list[Expr] = field(default_factory=list)
     messages: list[Message] = field(default_factory=list)
     resets: list[Reset] = field(default_factory=list)
-    terminations: list[Obstacle] = field(default_factory=list)
+    delays: list[Delay] = field(default_factory=list)  # once the model has a memory
     experiment: dict[str, float] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)  # parameters that took their start value
 
@@ -169,5 +190,8 @@ class Model:
             initial_equations=[equation.mapped(change) for equation in self.initial_equations],
             checks=[check for check in map(change, self.checks) if check is not ex.ZERO],
             initial_checks=[check for check in map(change, self.initial_checks) if check is not ex.ZERO],
-            resets=[Reset(change(reset.state), change(reset.cause)) for reset in self.resets],
+            resets=[
+                r for r in (reset.mapped(change) for reset in self.resets) if r.condition is not ex.FALSE
+            ],
+            delays=[delay.mapped(change) for delay in self.delays],
         )

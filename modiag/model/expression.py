@@ -8,14 +8,16 @@ operation that would fail is left standing, since it may be in a branch that is 
 
 from __future__ import annotations
 
+import enum
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakValueDictionary
 
 from modiag.errors import ModiagError, Place
+from modiag.model.source import Origin
 
 
 class Expr:
@@ -45,15 +47,30 @@ class Expr:
         return f"<{self.op} {self.data!r}>" if not self.args else f"<{self.op} ...>"
 
 
+class Hybrid(enum.Enum):
+    """What an opaque node means at events, with its arguments in order."""
+
+    PRE = "pre"  # a variable
+    FIRES = "fires"  # the conditions of a branch of `when`
+    AT_EVENTS = "when"  # a value that changes only there
+    SAMPLE = "sample"  # start and interval
+    DELAY = "delay"  # value, delay time and its upper bound
+
+
 @dataclass(frozen=True)
 class Obstacle:
-    """A construct that has a structure but no value in the ODE form, such as `when`."""
+    """A construct that has a structure, but no value at one instant alone: `when`, or unknown C code.
+
+    Those with a `meaning` get a value once the model has a memory (`modiag.analysis.events`).
+    """
 
     construct: str
     remedy: str
     place: Place | None
     solvable: bool = False  # whether an equation could determine its arguments, as for a C function
     part: int = 0  # tells the results of one construct apart
+    meaning: Hybrid | None = None
+    origin: Origin | None = field(default=None, compare=False)
 
     def refusal(self) -> ModiagError:
         return ModiagError(f"the ODE form cannot express {self.construct}", self.remedy, self.place)
@@ -92,6 +109,7 @@ FALSE, TRUE = ZERO, ONE
 # No name in a model file can hold a null character.
 TIME = symbol("\0time")
 INITIAL = symbol("\0initial()")
+TERMINAL = symbol("\0terminal()")
 HOMOTOPY = symbol("\0homotopy")
 
 OPERATIONS: dict[str, Callable[..., float]] = {
@@ -116,7 +134,8 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     },
 }
 RELATIONS = frozenset({"less", "less_equal", "equal"})
-PIECEWISE_CONSTANT = RELATIONS | {"not", "sign", "floor", "index"}
+PIECEWISE_CONSTANT = RELATIONS | {"not", "sign", "floor", "index", "past"}
+_JUMPS = frozenset({"less", "less_equal", "floor"})
 
 
 def _fold(op: str, *args: Expr) -> Expr:
@@ -283,7 +302,26 @@ def result(called: Expr, position: int) -> Expr:
 
 
 def opaque(obstacle: Obstacle, args: Sequence[Expr]) -> Expr:
-    return node("opaque", tuple(dict.fromkeys(arg for arg in args if not is_literal(arg))), obstacle)
+    meaning = obstacle.meaning
+    if meaning is None:
+        return node("opaque", tuple(dict.fromkeys(arg for arg in args if not is_literal(arg))), obstacle)
+    if meaning is Hybrid.FIRES:  # a condition that never changes never becomes true
+        args = [arg for arg in args if not is_literal(arg)]
+        return node("opaque", tuple(args), obstacle) if args else FALSE
+    if (meaning is not Hybrid.SAMPLE and is_literal(args[0])) or (
+        meaning is Hybrid.DELAY and args[1] is ZERO
+    ):
+        return args[0]
+    return node("opaque", tuple(args), obstacle)
+
+
+def event(expr: Expr) -> Expr:
+    """Mark an inequality or a `floor` as one whose jumps are events. Its value is the same."""
+    return node(expr.op, expr.args, True) if expr.op in _JUMPS else expr
+
+
+def is_event(expr: Expr) -> bool:
+    return expr.data is True and expr.op in _JUMPS
 
 
 def homotopy(actual: Expr, simplified: Expr) -> Expr:
@@ -329,6 +367,10 @@ def rebuild(expr: Expr, args: Sequence[Expr]) -> Expr:
             return pick(args[0], args[1:])
         case "opaque":
             return opaque(expr.data, args)
+        case "past":
+            return node("past", tuple(args), expr.data)
+    if expr.data is True:
+        return event(apply(expr.op, *args))
     return apply(expr.op, *args)
 
 

@@ -80,14 +80,17 @@ def substitute(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list
     return list(map(Substitution(replacements), roots))
 
 
-def find_obstacle(*roots: Expr) -> Obstacle | None:
-    """The first construct in the expressions, or in what they call, that has no value."""
+def find_obstacle(*roots: Expr, only_lasting: bool = False) -> Obstacle | None:
+    """The first construct in the expressions, or in what they call, that has no value.
+
+    With `only_lasting`, those that have one in a model with events do not count.
+    """
     for expr in reversed(postorder(roots)):
         found: Obstacle | None = None
         if expr.op == "opaque":
             found = expr.data
         elif expr.op == "call":
             found = expr.data.obstacle
-        if found:
+        if found and not (only_lasting and found.meaning):
             return found
     return None

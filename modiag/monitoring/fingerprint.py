@@ -33,7 +33,7 @@ def fingerprint(problem: Problem) -> str:
     parts = [
         of_equations(model.equations),
         of_equations(model.initial_equations),
-        sorted(digests.of((reset.state, reset.cause)) for reset in model.resets),
+        sorted(digests.of((reset.state, reset.condition, reset.value)) for reset in model.resets),
         sorted(digests.of(pair) for pair in problem.values.items() if pair[0] not in inputs),
         sorted(digests.of((sensor.name, sensor.reading)) for sensor in problem.sensors),
         sorted(digests.of((entry.name, entry.symbol)) for entry in problem.inputs),
@@ -58,7 +58,7 @@ class _Digests:
         if isinstance(value, Callee):
             return self._of_callee(value)
         if isinstance(value, Obstacle):
-            return value.part
+            return [value.part, value.meaning and value.meaning.name]
         if isinstance(value, tuple | list | np.ndarray):
             return [self.of(item) for item in value]
         if isinstance(value, float):

@@ -16,7 +16,7 @@ import numpy as np
 from modiag.runtime.basics import FAILED, Floats, compiled
 from modiag.runtime.linear_algebra import transform
 
-_HALVINGS = 24
+_HALVINGS = 48  # a flow that starts from rest may need steps of nanoseconds
 _STEP_TOLERANCE = 1e-4  # of the first-order error estimate; the step itself is better
 _ITERATION_TOLERANCE = 1e-6
 _MOST_STEPS = 20_000
@@ -36,6 +36,11 @@ def step_memory(scale: Floats) -> tuple[Floats, Floats]:
     vectors = np.zeros((_KEPT + 1, size))
     vectors[_SCALE] = [*scale, 1.0, 1.0, 1.0][:size]
     return np.zeros((2 * _HALVINGS + 3, size, size)), vectors
+
+
+@compiled
+def forget_jacobian(v: Floats) -> None:
+    v[_KEPT, _PREPARED_FOR] = 0.0
 
 
 @compiled
@@ -67,7 +72,7 @@ def _prepare(matrices: Floats, dt: float, deepest: int, v: Floats) -> None:
 
 
 @compiled
-def _between(start: Floats, end: Floats, share: float, found: Floats) -> Floats:
+def between(start: Floats, end: Floats, share: float, found: Floats) -> Floats:
     for k in range(len(start)):
         found[k] = end[k] if share == 1.0 else start[k] + share * (end[k] - start[k])
     return found
@@ -173,7 +178,7 @@ def stepper(evaluate: Callable[..., int], count: int, is_forced: bool) -> Callab
         for _ in range(_MOST_STEPS):
             begun, reach = done / whole, done + (whole >> level)
             if renew:
-                inputs = _between(u, u_end, begun, now) if is_moving else u
+                inputs = between(u, u_end, begun, now) if is_moving else u
                 linearize(t + dt * begun, inputs, p, w, matrices, v, y)
                 v[_KEPT, _JACOBIAN_AGE] = 0.0
             if level > v[_KEPT, _DEEPEST_LEVEL]:
@@ -182,20 +187,20 @@ def stepper(evaluate: Callable[..., int], count: int, is_forced: bool) -> Callab
                 _prepare(matrices, dt, level, v)
             ended, error, renew = reach / whole, 0.0, False
             transform(matrices, 2 * level + 1, v, _RATE, _LINEAR)
-            inputs = _between(u, u_end, ended, now) if is_moving else u
+            inputs = between(u, u_end, ended, now) if is_moving else u
             # The change that time and the inputs make is taken apart from the one that the states do.
             if (is_forced or is_moving) and evaluate(
                 t + dt * ended, v[_X], inputs, p, w, v[_FORCED_RATE], y
             ) != FAILED:
                 inside = begun + _INSIDE * (ended - begun)
-                inputs = _between(u, u_end, inside, now) if is_moving else u
+                inputs = between(u, u_end, inside, now) if is_moving else u
                 error = forcing_error(t + dt * inside, level, inputs, p, w, matrices, v, y)
                 for i in range(count):
                     v[_BEND, i] = v[_FORCED_RATE, i] - v[_RATE, i]
                 transform(matrices, 2 * level + 2, v, _BEND, _SECOND)
                 for i in range(count):
                     v[_LINEAR, i] += v[_SECOND, i]
-                inputs = _between(u, u_end, ended, now) if is_moving else u
+                inputs = between(u, u_end, ended, now) if is_moving else u
             else:
                 for i in range(count):
                     v[_FORCED_RATE, i] = v[_RATE, i]
@@ -220,7 +225,7 @@ def stepper(evaluate: Callable[..., int], count: int, is_forced: bool) -> Callab
                 level += 1
             else:
                 break
-        v[_KEPT, _PREPARED_FOR] = 0.0
+        forget_jacobian(v)
         return FAILED
 
     return predict

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
 
 import numpy as np
 
-from modiag.codegen.loading import Workshop, load_module, no_value
+from modiag.codegen.loading import Workshop, load_module
+from modiag.codegen.memory import AT_REST, SHORT_HISTORY
 from modiag.codegen.module import equations_source
 from modiag.codegen.ode import Ode, StateSpace, first_violated
 from modiag.errors import ModiagError, ModiagWarning, listing
@@ -20,13 +22,17 @@ from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
 from modiag.model.linear import affine_forms
 from modiag.model.problem import Problem
-from modiag.runtime.basics import Floats, all_finite
+from modiag.runtime.basics import FAILED, Floats
+from modiag.runtime.events import IS_HELD, event_iterator
 from modiag.simulation.block_solver import Values, nominal_of, workspace
 from modiag.simulation.initialization import Initialization
+from modiag.simulation.plain_equations import PlainEquations
 from modiag.simulation.reduction import Reduction, state_name
 from modiag.simulation.singularity import is_singular
+from modiag.study.cuts import cut_remedy
 
 _MOST_STRAIN = 10.0
+_SWITCHES = ("Boolean", "enumeration")
 
 
 def dynamics_of(
@@ -61,7 +67,8 @@ def initialized(
 ) -> Dynamics:
     """`given` replaces the start time and the values of inputs and their derivatives."""
     problem, workshop = reduction.problem, Workshop()
-    known = {ex.TIME: problem.model.experiment.get("StartTime", 0.0)} | problem.values | dict(given or {})
+    known = {ex.TIME: problem.model.experiment.get("StartTime", 0.0)} | problem.values
+    known |= AT_REST | dict(given or {})
     space = reduction.structural
     needed = _needed(reduction, space, all_states, known)
     assumed = [e.name for e in problem.inputs if e.is_assumed and e.symbol in needed.difference(given or ())]
@@ -75,8 +82,19 @@ def initialized(
         if more := _needed(reduction, space, all_states, known) - values.keys():
             values = initialization.solve(needed | more, known)
     dynamics = Dynamics(reduction, space, values, workshop, all_states=all_states, rivals_only=rivals_only)
+    dynamics.settle_at_start()
     dynamics.refuse_singular()
     return dynamics
+
+
+@contextmanager
+def naming_cuts(problem: Problem) -> Iterator[None]:
+    """Add to a refusal the cut that would remove its cause."""
+    try:
+        yield
+    except ModiagError as error:
+        remedy = cut_remedy(problem.model, [error.place.line]) if error.place and error.place.line else ""
+        raise ModiagError(error.cause, error.remedy + remedy, error.place) from None
 
 
 def _needed(
@@ -84,7 +102,8 @@ def _needed(
 ) -> set[Expr]:
     roots = [*reduction.outputs, *(space.rates if all_states else ())]
     needed = space.influences(roots)
-    space.refuse_obstacles(needed, known)
+    with naming_cuts(reduction.problem):
+        space.refuse_obstacles(needed, known)
     free = [variable.symbol for variable in reduction.reduced.model.having(Role.FREE_PARAMETER)]
     checks = space.computable(
         space.checks, [*(state for state in space.rates if state in needed), *known, *free]
@@ -145,6 +164,11 @@ class Dynamics:
         self.strains = self.space.computable(strains, [*states, *inputs, *parameters])
         self.ode = self.space.ode(reduction.outputs, states, inputs, parameters, self.strains)
         self.t0 = values[ex.TIME]
+        memory = self.ode.memory
+        for crossing in (*memory.crossings, *memory.timed) if memory else ():
+            if crossing.mode not in values:
+                with suppress(KeyError, *EVALUATION_ERRORS):  # in a branch that is not taken
+                    (values[crossing.mode],) = evaluate([crossing.start], values)
         self.x0, self.u0, self.p0 = (self._vector(part) for part in (states, inputs, parameters))
         self.scale = self.sizes(self.x0)
         self.iterates = self.workspace()  # the plain evaluators' `w`
@@ -172,9 +196,69 @@ class Dynamics:
         largest = abs(np.array(points)).max(axis=0)
         return np.where(nominal > 0, np.maximum(nominal, largest), np.where(largest > 1e-9, largest, 1.0))
 
-    def workspace(self, values: Values | None = None) -> Floats:
-        """A fresh `w`, in which Newton's method starts from these values or the initial ones."""
-        return workspace(self.ode.steps, values or self.values, self.reduction.reduced.model.variables)
+    def workspace(self, values: Values | None = None, history: int = SHORT_HISTORY) -> Floats:
+        """A fresh `w`, with these values or the initial ones as the modes and Newton's first guesses.
+
+        It has room for `history` points of each delay's past.
+        """
+        guesses = workspace(self.ode.steps, values or self.values, self.reduction.reduced.model.variables)
+        if not (memory := self.ode.memory):
+            return guesses
+        values = self.values | (values or {})
+        longest = evaluate([delay.longest for delay in memory.delays], values)
+        for delay, lag in zip(memory.delays, longest, strict=True):
+            if lag < 0:
+                raise ModiagError(f"a delay cannot be {lag:g} s", "Give a time of zero or more.", delay.place)
+        return np.concatenate([guesses, memory.filled(values, longest, history)])
+
+    @cached_property
+    def switches(self) -> dict[str, int]:
+        """Where in `w` the modes stand that choose the equations: relations on states, and `pre` of the
+        model's Boolean and enumerated variables. Counters and clocks are left out."""
+        memory, variables = self.ode.memory, self.reduction.reduced.model.variables
+        if memory is None:
+            return {}
+        kept = [reset.state for reset in memory.discrete if variables[reset.state.data[0]].type in _SWITCHES]
+        return {
+            **{
+                f"{ex.label(c.mode)} ({k + 1})": memory.places[c.mode] for k, c in enumerate(memory.crossings)
+            },
+            **{ex.label(pre): memory.places[pre] for pre in kept if pre.data[0].count("\0") == 2},
+        }
+
+    @cached_property
+    def _event_equations(self) -> PlainEquations:
+        ode = replace(self.ode, outputs=(), status=ex.ZERO)
+        return PlainEquations(ode, self.workshop, for_events=True)
+
+    def settled(self, t: float, x: Floats, u: Floats, p: Floats) -> Floats | None:
+        """Let the plain evaluators' modes follow an event here. Returns the state after it, or None if
+        no discrete variable and no state has changed."""
+        memory, w, after = self.ode.memory, self.iterates, x.copy()
+        if memory is None or not memory.has_pre:
+            return None
+        at, equations = memory.layout, self._event_equations
+        discrete = slice(at.modes + at.crossing_count, at.modes + at.watched_count)
+        before = w[discrete].copy()
+        status = event_iterator(equations.evaluate, at)(t, after, u, p, w, np.empty(len(x)), np.empty(0))
+        w[at.flags + IS_HELD] = 0.0
+        if status == FAILED:
+            raise equations.refusal(t, w).locate(self.reduction.problem.model.origin.place)
+        return None if (after == x).all() and (w[discrete] == before).all() else after
+
+    def settle_at_start(self) -> None:
+        """The initial values become `pre`, and then what happens at once does."""
+        memory = self.ode.memory
+        if memory is None or not memory.has_pre:
+            return
+        resets = [reset for reset in self.space.resets if reset.state in memory.modes]
+        found = evaluate([reset.value for reset in resets], self.values)
+        self.values.update(zip([reset.state for reset in resets], found, strict=True))
+        self.restart_iterations()
+        after = self.settled(self.t0, self.x0, self.u0, self.p0)
+        self.x0 = self.x0 if after is None else after
+        self.values |= self.values_at(self.t0, self.x0, self.u0, self.p0)
+        self.scale = self.sizes(self.x0)
 
     def module(self, *, numba: bool, runtime: Sequence[str] = (), appendix: str = "") -> ModuleType:
         """The generated module: `evaluate`, `predict`, `step_memory`, further runtime files and source."""
@@ -205,17 +289,12 @@ class Dynamics:
         The outputs may hold any symbol that `ode.steps` compute.
         """
         ode = replace(self.ode, outputs=tuple(outputs), rates=self.ode.rates if rates else (), status=ex.ZERO)
-        equations, sizes = self.workshop.equations(ode), (len(ode.rates), len(outputs))
+        equations, sizes = PlainEquations(ode, self.workshop), (len(ode.rates), len(outputs))
 
         def run(t: float, x: Floats, u: Floats, p: Floats) -> tuple[Floats, Floats]:
             dx, y = np.empty(sizes[0]), np.empty(sizes[1])
-            try:
-                equations(t, x, u, p, self.iterates, dx, y)
-                if not (all_finite(dx) and all_finite(y)):
-                    raise OverflowError
-            except EVALUATION_ERRORS as error:
-                refusal = no_value(error, self.workshop.blame(error), f"at time {t:g}")
-                raise refusal.locate(self.reduction.problem.model.origin.place) from None
+            if equations.evaluate(t, x, u, p, self.iterates, dx, y) == FAILED:
+                raise equations.refusal(t, self.iterates).locate(self.reduction.problem.model.origin.place)
             return dx, y
 
         return run
@@ -234,6 +313,7 @@ class Dynamics:
             *ode.inputs,
             *ode.parameters,
             *(s for block in ode.blocks for s in block.unknowns),
+            *(ode.memory.places if ode.memory else ()),
         ]
         return held, self.evaluator(held)
 
@@ -244,7 +324,7 @@ class Dynamics:
 
     def restart_iterations(self, values: Values | None = None) -> None:
         """Let the plain evaluators forget where they have been."""
-        self.iterates[:] = self.workspace(values)
+        self.iterates = self.workspace(values)
 
     def reselected(self, values: Values, known: dict[object, Dynamics]) -> Dynamics:
         """The same model under the states that suit this point, from the `known` ones if it is there."""
@@ -253,7 +333,6 @@ class Dynamics:
             known[space.selection] = Dynamics(
                 self.reduction, space, self.values | values, self.workshop, **self._options
             )
-        known[space.selection].restart_iterations(values)
         return known[space.selection]
 
     def refuse_singular(self) -> None:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 
+from modiag.analysis.events import start_of_pre
 from modiag.analysis.matching import augment, inverse, maximum_matching, pattern_of
 from modiag.analysis.sorting import Block, needed_blocks, sort_equations
 from modiag.codegen.loading import Workshop
+from modiag.codegen.memory import AT_REST
 from modiag.codegen.ode import refuse_valueless
 from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.model import expression as ex
@@ -28,10 +30,10 @@ class Initialization:
         self._reduction, self._workshop = reduction, workshop
         self._reduced = reduced = reduction.reduced
         self._free = [variable.symbol for variable in reduced.model.having(Role.FREE_PARAMETER)]
-        unknowns = [*reduced.unknowns, *self._free]
+        unknowns = [*reduced.unknowns, *self._free, *(v.symbol for v in reduced.model.having(Role.PRE))]
         equations, conditions = reduced.equations, reduced.model.initial_equations
-        if "initial" in reduced.model.origin.source.text:
-            starting = Substitution({ex.INITIAL: ex.TRUE})
+        starting = Substitution({ex.INITIAL: ex.TRUE} | {flag: ex.constant(x) for flag, x in AT_REST.items()})
+        if reduced.model.resets or reduced.model.delays or "initial" in reduced.model.origin.source.text:
             equations, conditions = ([e.mapped(starting) for e in part] for part in (equations, conditions))
         column = {symbol: k for k, symbol in enumerate(unknowns)}
 
@@ -52,6 +54,8 @@ class Initialization:
 
         self._surplus = [equation for equation in conditions if not accepts(equation)]
         self._conditions = set(conditions)
+        for start in start_of_pre(reduced.model):
+            accepts(start.mapped(starting))
         self._started = [symbol for symbol, start in start_equations(reduction, self._free) if accepts(start)]
         self._guessed = [symbol for symbol in self._started if symbol in self._free]
         self._blocks = sort_equations(equations, unknowns)
@@ -133,7 +137,7 @@ def report(messages: Sequence[Message], code: float, when: str) -> None:
         error = ModiagError(f"{when}, an assertion fails: {message.text}", _BEYOND, message.place)
         if not message.is_warning:
             raise error
-        _warn(f"{message.place}: {when}, {message.text}")
+        _warn(f"{message.place}: {when}, {'the model ends the run: ' * message.ends_run}{message.text}")
 
 
 _BEYOND = "The model does not hold there. Check the parameters, start values and inputs."

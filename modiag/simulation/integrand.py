@@ -1,62 +1,55 @@
-"""What an integrator asks of a model under one choice of states."""
+"""What a simulation asks of a model under one choice of states."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from modiag.codegen.loading import Evaluate, load_module
+from modiag.codegen.memory import NO_MEMORY
 from modiag.codegen.module import MOST_COMPILED_LINES, equations_source
-from modiag.codegen.switches import state_conditions
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
+from modiag.model.evaluation import EVALUATION_ERRORS
 from modiag.runtime.basics import FAILED, Floats
+from modiag.runtime.events import IS_UNDELAYED, event_iterator, starter
+from modiag.simulation.block_solver import Values
 from modiag.simulation.dynamics import Dynamics
 from modiag.simulation.jacobian import GroupedDifferences
+from modiag.simulation.kinks import kinks_of
 from modiag.simulation.linearization import Linearizer
+from modiag.simulation.plain_equations import PlainEquations
 from modiag.simulation.signals import Signals
 from modiag.simulation.singularity import shaken
 
-Moves = tuple[NDArray[np.intp], Floats]
-_NO_OUTPUTS = np.empty(0)
+_NOTHING = np.empty(0)
 _TINY = 1e-3  # of `floor`
-
-
-class Sight(NamedTuple):
-    rates: Floats
-    checks: Floats
-    strains: Floats
-    conditions: Floats
+_HISTORY = 200_000
 
 
 class Integrand:
-    """Newton's method always starts from the last point that was `accept`ed.
-
-    A trial beyond a switch would otherwise leave a relay on its other side.
-    """
+    """`w` is the workspace. Newton's method always starts from the last point that was `accept`ed,
+    since a trial beyond a switch would otherwise leave a relay on its other side."""
 
     def __init__(self, dynamics: Dynamics, signals: Signals) -> None:
-        ode = dynamics.ode
+        ode, variables = dynamics.ode, dynamics.reduction.reduced.model.variables
         self.dynamics, self._signals = dynamics, signals
+        self.w = dynamics.iterates = dynamics.workspace(history=_HISTORY)
+        self.memory = ode.memory or NO_MEMORY
+        self.guesses = self.w[: ode.memory.start] if ode.memory else self.w
+        self._accepted, self.has_guesses = self.guesses.copy(), bool(len(self.guesses))
         self._linearizer: Linearizer | None = None
-        self._differences = GroupedDifferences(ode)
         self.peak = abs(dynamics.x0)
-        variables = dynamics.reduction.reduced.model.variables
         self.floor = 1e-4 * np.array([variables[state.data[0]].nominal or 1.0 for state in ode.states])
+        for k, variable in enumerate(variables[state.data[0]] for state in ode.states):
+            if self.peak[k] and not variable.nominal and variable.start is ex.constant(dynamics.x0[k]):
+                self.floor[k] = min(self.floor[k], self.peak[k])  # a seed that the model names is no noise
         self.trouble: ModiagError | None = None  # why `rates` last had no value
-        self._checks = [check for check in (ode.status, *ode.warnings) if check is not ex.ZERO]
-        watched = [*self._checks, *dynamics.strains, *state_conditions(ode)]
-        self.needs_watching = bool(watched) or bool(len(dynamics.iterates))
-        self._rates = dynamics.evaluator((), rates=True)
-        self._watch = dynamics.evaluator(watched, rates=True)
-        self._row = dynamics.evaluator([*self._checks, *ode.outputs])
-        self._compiled: Evaluate | None = None
-        self._may_compile = True
-        self._accepted = dynamics.iterates.copy()
+
         column = {symbol.data[0]: k for k, symbol in enumerate(signals.symbols)}
         self.driven = [
             (k, column[s.data[0]], s.data[1]) for k, s in enumerate(ode.inputs) if s.data[0] in column
@@ -66,9 +59,25 @@ class Integrand:
         self._where_tiny = dynamics.t0, dynamics.x0, dynamics.u0, dynamics.p0
         self._refuse_impulses()
 
+        constant = [s for s in (*ode.inputs, *ode.parameters) if s.data[0] not in column]
+        self.kinks = kinks_of(ode, variables, {symbol: dynamics.values[symbol] for symbol in constant})
+        self.differences = GroupedDifferences(ode, may_jump=bool(self.kinks.sides))
+        checks = [check for check in (ode.status, *ode.warnings) if check is not ex.ZERO]
+        self._watched = replace(ode, outputs=(*checks, *dynamics.strains, *self.kinks.sides), status=ex.ZERO)
+        self.needs_watching = bool(self._watched.outputs or ode.memory)
+        self._seen, self._dx = np.zeros(len(self._watched.outputs)), np.zeros(len(ode.states))
+        # What the last `look` found.
+        self.codes, self.strains, self.sides = np.split(
+            self._seen, np.cumsum([len(checks), len(dynamics.strains)])
+        )
+        self._rates = PlainEquations(replace(ode, outputs=(), status=ex.ZERO), dynamics.workshop)
+        self._row = dynamics.evaluator([*checks, *ode.outputs])
+        self._compiled: Evaluate | None = None
+        self._may_compile = True
+
     def _refuse_impulses(self) -> None:
         dynamics = self.dynamics
-        driving = dynamics.space.influences(dynamics.ode.states)
+        driving = dynamics.space.influences(dynamics.ode.states) if self.driven else set()
         for k, column, order in self.driven:
             rate = dynamics.ode.inputs[k]
             if rate in driving and (order > 1 or (order == 1 and self._signals.jumps[:, column].any())):
@@ -76,55 +85,115 @@ class Integrand:
                 remedy = "Pass the input through a filter in the model."
                 raise ModiagError(cause, remedy, dynamics.reduction.reduced.variable(rate).origin.place)
 
-    def enter(self, since: float, switch: float) -> None:
-        """Begin a stretch with straight inputs. The model is never asked at the switch or beyond."""
-        self._since, self._last = since, math.nextafter(switch, -math.inf)
+    @cached_property
+    def _watch(self) -> PlainEquations:
+        return PlainEquations(replace(self._watched, rates=()), self.dynamics.workshop, for_events=True)
+
+    def take_over(self, other: Integrand, values: Values) -> None:
+        """Go on from where the model under other states has these values."""
+        self.w[:] = self.dynamics.workspace(values, _HISTORY)
+        self.dynamics.iterates = self.w
+        if self.dynamics.ode.memory:
+            at = self.memory.layout
+            self.w[at.flags + IS_UNDELAYED] = 0.0
+            self.w[at.end :] = other.w[other.memory.layout.end :]
+        self.accept()
+
+    def enter(self, since: float) -> None:
+        """Begin a stretch with straight inputs."""
+        self._since, self._last = since, math.inf
         if self.driven:
             values, rises = self._signals.line_at(since)
             for k, column, order in self.driven:
                 self._u[k], self._slopes[k] = (values[column], rises[column], 0.0, 0.0)[min(order, 2) :][:2]
 
+    def end_before(self, instant: float) -> None:
+        """The rates are never asked for at a time event, where a function of time may already have jumped."""
+        self._last = math.nextafter(instant, -math.inf)
+
+    def inputs(self, t: float) -> Floats:
+        return self._u + self._slopes * (t - self._since) if self.driven else self._u
+
     def point(self, t: float, x: Floats) -> tuple[float, Floats, Floats, Floats]:
-        u = self._u + self._slopes * (t - self._since) if self.driven else self._u
-        return float(min(t, self._last)), x, u, self.dynamics.p0
+        return t, x, self.inputs(t), self.dynamics.p0
 
     def rewind(self) -> None:
-        self.dynamics.iterates[:] = self._accepted
+        if self.has_guesses:
+            self.guesses[:] = self._accepted
 
-    def moved(self) -> Moves:
-        """What Newton's method has found since the last accepted point."""
-        places = np.flatnonzero(self.dynamics.iterates != self._accepted)
-        return places, self.dynamics.iterates[places]
-
-    def accept(self, moves: Moves | None = None) -> None:
-        """`moves` go on top of what the rows have left, since those solve more than the rates need."""
-        if moves:
-            self.dynamics.iterates[moves[0]] = moves[1]
-        self._accepted[:] = self.dynamics.iterates
+    def accept(self, reached: Floats | None = None) -> None:
+        """Where `reached` has moved, it goes on top of what the rows have left, which solve more."""
+        if reached is not None:
+            np.copyto(self.guesses, reached, where=reached != self._accepted)
+        self._accepted[:] = self.guesses
 
     def compile(self) -> None:
-        """Let Numba work out the rates from now on, unless the model is too small to gain or too large."""
+        """Let Numba evaluate the model from now on, unless it is too small to gain or too large."""
         if not self._may_compile:
             return
         self._may_compile = False
-        source = equations_source(replace(self.dynamics.ode, outputs=(), status=ex.ZERO))
+        source = equations_source(self._watched)
         if (source.count("\n") > 200 or "_solver(" in source) and source.count("\n") <= MOST_COMPILED_LINES:
             self._compiled = load_module(source, numba=True).evaluate
+            self._unseen = np.zeros(len(self._seen))
 
-    def rates(self, t: float, x: Floats) -> Floats:
+    def rates(self, t: float, x: Floats, dx: Floats) -> None:
         """NaN where there are none, which makes the integrator step back."""
         self.rewind()
+        t, u, p = min(t, self._last), self.inputs(t), self.dynamics.p0
         if self._compiled:
-            rates = np.empty(len(x))
-            t, x, u, p = self.point(t, np.ascontiguousarray(x))
-            if self._compiled(t, x, u, p, self.dynamics.iterates, rates, _NO_OUTPUTS) != FAILED:
-                return rates
-            self.rewind()
-        try:
-            return self._rates(*self.point(t, x))[0]
-        except ModiagError as error:
-            self.trouble = error
-            return np.full(len(x), math.nan)
+            if self._compiled(t, x.copy(), u, p, self.w, dx, self._unseen) != FAILED:
+                return
+        else:
+            try:
+                self._rates.raising(t, x.tolist(), u, p, self.w, dx, _NOTHING)
+                return
+            except EVALUATION_ERRORS:
+                pass
+        self.rewind()
+        if self._rates.evaluate(t, x, u, p, self.w, dx, _NOTHING) == FAILED:
+            self.trouble = self._located(self._rates.refusal(t, self.w))
+            dx[:] = math.nan
+
+    def rates_at(self, t: float, x: Floats) -> Floats:
+        dx = np.empty(len(x))
+        self.rates(t, x, dx)
+        return dx
+
+    def _evaluate(self, t: float, x: Floats, u: Floats, p: Floats, w: Floats, dx: Floats, y: Floats) -> int:
+        if self._compiled and (status := self._compiled(t, x, u, p, w, dx, y)) != FAILED:
+            return status
+        return self._watch.evaluate(t, x, u, p, w, dx, y)
+
+    def look(self, t: float, x: Floats) -> bool:
+        """Renew the margins and the next modes in `w`, and `codes`, `strains` and `sides`, if possible."""
+        t = min(t, self._last)
+        return self._evaluate(t, x, self.inputs(t), self.dynamics.p0, self.w, self._dx, self._seen) != FAILED
+
+    def look_refusal(self, t: float) -> ModiagError:
+        return self._located(self._watch.refusal(t, self.w))
+
+    def settle(self, t: float, x: Floats, *, is_first: bool = False) -> None:
+        """Handle the event at this instant. It may change `x`."""
+        self._last = math.inf
+        if self.dynamics.ode.memory:
+            method = self._begin if is_first else self._settle
+            if method(*self.point(t, x), self.w, self._dx, self._seen) == FAILED:
+                raise self.look_refusal(t)
+        elif self.needs_watching and not self.look(t, x):
+            raise self.look_refusal(t)
+        self.accept()
+
+    @cached_property
+    def _settle(self) -> Evaluate:
+        return event_iterator(self._evaluate, self.memory.layout)
+
+    @cached_property
+    def _begin(self) -> Evaluate:
+        return starter(self._evaluate, self._settle, self.memory.layout)
+
+    def _located(self, error: ModiagError) -> ModiagError:
+        return error.locate(self.dynamics.reduction.problem.model.origin.place)
 
     def note(self, t: float, x: Floats) -> None:
         """Keep the states' peaks, and the last point at which a tiny one grew."""
@@ -132,7 +201,7 @@ class Integrand:
         if grown.any():
             self.peak = np.maximum(self.peak, abs(x))
             if (self.peak[grown] < _TINY * self.floor[grown]).any():
-                self._where_tiny = self.point(t, x)
+                self._where_tiny = t, x, self.inputs(t).copy(), self.dynamics.p0
 
     def tiny_states(self) -> list[int]:
         """The states that have stayed far below the absolute tolerance, unless they are rounding noise."""
@@ -140,32 +209,28 @@ class Integrand:
         if not len(tiny):
             return []
         t, x, u, p = self._where_tiny
-        try:
-            rates, again = (self._rates(t, moved, u, p)[0][tiny] for moved in (x, shaken(x)))
-        except ModiagError:
-            return []
-        return tiny.tolist() if rates.any() and (abs(again - rates) <= 1e-6 * abs(rates)).all() else []
+        rates, again = np.empty(len(x)), np.empty(len(x))
+        self.dynamics.restart_iterations()
+        for found, moved in ((rates, x), (again, shaken(x))):
+            if self._rates.evaluate(t, moved, u, p, self.dynamics.iterates, found, _NOTHING) == FAILED:
+                return []
+        is_sure = rates[tiny].any() and (abs(again - rates) <= 1e-6 * abs(rates))[tiny].all()
+        return tiny.tolist() if is_sure else []
 
     def sharpen(self) -> None:
         """Use exact slopes from now on: they take longer to set up, but a very stiff model needs them."""
-        if not self._differences.is_sparse:
+        if not self.differences.is_sparse:
             self._linearizer = self._linearizer or Linearizer(self.dynamics, with_outputs=False)
 
-    def jacobian(self, t: float, x: Floats) -> Any:
+    def jacobian(self, t: float, x: Floats, dx: Floats) -> Any:
         self.rewind()
-        if self._linearizer and (exact := self._linearizer.by_states(*self.point(t, x))) is not None:
+        point = self.point(min(t, self._last), x)
+        if self._linearizer and (exact := self._linearizer.by_states(*point)) is not None:
             return exact
-        return self._differences(
-            lambda x: self.rates(t, x), x, np.maximum(0.01 * self.peak, 100 * self.floor)
-        )
-
-    def watch(self, t: float, x: Floats) -> Sight:
-        self.rewind()
-        rates, values = self._watch(*self.point(t, x))
-        checks, both = len(self._checks), len(self._checks) + len(self.dynamics.strains)
-        return Sight(rates, values[:checks], values[checks:both], values[both:])
+        floor = np.maximum(0.01 * self.peak, 100 * self.floor)
+        return self.differences(lambda x: self.rates_at(t, x), x, floor)
 
     def row(self, t: float, x: Floats) -> tuple[Floats, Floats]:
         """The assertions' codes, and the outputs."""
         values = self._row(*self.point(t, x))[1]
-        return values[: len(self._checks)], values[len(self._checks) :]
+        return values[: len(self.codes)], values[len(self.codes) :]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_matrix
 
 from modiag.codegen.ode import Ode
 from modiag.runtime.basics import Floats
@@ -15,7 +16,9 @@ _SPARSE_FROM = 150
 
 
 class GroupedDifferences:
-    def __init__(self, ode: Ode) -> None:
+    def __init__(self, ode: Ode, *, may_jump: bool = False) -> None:
+        """Where the rates `may_jump`, each slope is the lesser of those to the two sides."""
+        self._may_jump = may_jump
         self._size = size = len(ode.states)
         reach = {state: 1 << k for k, state in enumerate(ode.states)}
         for block in ode.blocks:
@@ -44,6 +47,7 @@ class GroupedDifferences:
             )
             for _, columns in groups
         ]
+        self._rows_of = rows_of
         self.is_sparse = size >= _SPARSE_FROM and sum(map(len, rows_of)) < 0.1 * size**2
 
     def dense(self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats) -> Floats:
@@ -53,23 +57,38 @@ class GroupedDifferences:
             matrix[rows, columns] = slopes
         return matrix
 
-    def __call__(self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats) -> Any:
-        """As `dense`, but a sparse matrix where that pays."""
+    @cached_property
+    def sparsity(self) -> Any:
+        """Ones where the matrix has an entry, and on its diagonal."""
+        places = [(row, column) for column, rows in enumerate(self._rows_of) for row in {*rows, column}]
+        rows, columns = np.array(places, np.int32).T
+        pattern = csc_matrix((np.ones(len(rows)), (rows, columns)), shape=(self._size, self._size))
+        pattern.sort_indices()
+        return pattern
+
+    def __call__(self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats) -> Floats:
+        """As `dense`, but if `is_sparse`, only the entries of `sparsity` in their order."""
         if not self.is_sparse:
             return self.dense(rates, x, floor)
         rows, columns, slopes = map(np.concatenate, zip(*self._entries(rates, x, floor), strict=True))
-        return csc_array((slopes, (rows, columns)), shape=(self._size, self._size))
+        pattern, size = self.sparsity, np.int64(self._size)
+        keys = np.repeat(np.arange(size), np.diff(pattern.indptr)) * size + pattern.indices
+        entries = np.zeros(pattern.nnz)
+        entries[keys.searchsorted(columns * size + rows)] = slopes
+        return entries
 
     def _entries(
         self, rates: Callable[[Floats], Floats], x: Floats, floor: Floats
     ) -> list[tuple[Any, Any, Floats]]:
         here, entries = rates(x), []
         for moved, rows, columns in self._groups:
+            slopes = np.full(len(rows), np.inf)
             for direction in (3e-8, -3e-8):
                 there = x.copy()
                 there[moved] += direction * np.maximum(abs(x[moved]), floor[moved])
-                slopes = (rates(there) - here)[rows] / (there - x)[columns]
-                if np.isfinite(slopes).all():
+                found = (rates(there) - here)[rows] / (there - x)[columns]
+                slopes = np.where(abs(found) < abs(slopes), found, slopes)
+                if not self._may_jump and np.isfinite(slopes).all():
                     break
             entries.append((rows, columns, np.where(np.isfinite(slopes), slopes, 0.0)))
         return entries

@@ -62,7 +62,7 @@ def simulate(
         warnings.warn(
             ModiagWarning(f"the inputs cover {span}; outside, their end values are held"), stacklevel=2
         )
-    values = trajectory(
+    times, values = trajectory(
         problem, list(wanted.values()), start, times, signals, tolerance=tolerance, progress=progress
     )
     _warn_of_bounds(problem, list(wanted), times, values)

@@ -21,10 +21,31 @@ from modiag.simulation.linearization import Linearizer
 
 _STEPS = 300
 _FAR = 1e4  # times a state's size
+_MODES = 6  # tried in turn; a thermostat has no mode with a steady state
 
 
 def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats | None:
-    """The steady state that the plant reaches from `x`, or else an unstable one nearby, or None."""
+    """The steady state that the plant reaches from `x`, or else an unstable one nearby, or None.
+
+    With events, it is one in which none is due. The plain evaluators keep its modes.
+    """
+    after = dynamics.settled(dynamics.t0, x, u, p)
+    x, first = x if after is None else after, dynamics.iterates.copy()
+    for _ in range(_MODES):
+        if (found := _in_one_mode(dynamics, x, u, p)) is None:
+            break
+        try:
+            after = dynamics.settled(dynamics.t0, found, u, p)
+        except ModiagError:
+            break
+        if after is None:
+            return found
+        x = after
+    dynamics.iterates = first
+    return None
+
+
+def _in_one_mode(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats | None:
     evaluate, differences = dynamics.evaluate, GroupedDifferences(dynamics.ode)
     start = dynamics.values_at(dynamics.t0, x, u, p)
 

@@ -36,22 +36,23 @@ def synthesize(
     target, problem, plan = target_of(plant), problem_of(plant), toml.validated(Scenario, FORMAT)
     truth = simulated(problem, plan, toml.place, progress or (lambda _: None))
     measured, atmosphere = as_measured(truth, plan, toml.place), target.study.data.atmosphere
-    start = seconds_of(plan.start) if plan.start else 0.0
-    is_utc = getattr(plan.start, "tzinfo", None) is not None
+    zone = target.study.data.time_zone
+    start = seconds_of(plan.start, zone) if plan.start else 0.0
+    is_utc = bool(zone) or getattr(plan.start, "tzinfo", None) is not None
     table: dict[str, object] = {"time": format_times(truth.times + start, plan.start is not None, is_utc)}
     columns = {c.name: c for c in (*input_columns(target, problem), *sensor_columns(target, problem))}
     for name, column in columns.items():
         to_model = conversion(name, column.unit, "", column.model_unit, column.place)
-        offset = np.full(len(truth.times), to_model.offset)
+        atmospheric = np.zeros(len(truth.times))
         if to_model.per_pascal and isinstance(atmosphere, str):
             if atmosphere not in columns:
                 cause = f"`atmosphere` names {atmosphere}, which is no input or sensor"
                 raise ModiagError(cause, "Name the ambient pressure.", target.place("data", "atmosphere"))
             to_pascal = conversion(atmosphere, columns[atmosphere].model_unit or "Pa", "", "Pa", column.place)
-            offset += to_model.per_pascal * to_pascal.factor * measured[atmosphere]
+            atmospheric += to_model.per_pascal * to_pascal.factor * measured[atmosphere]
         elif not isinstance(atmosphere, str):
-            offset += to_model.per_pascal * atmosphere
-        table[column.headers[0]] = (measured[name] - offset) / to_model.factor
+            atmospheric += to_model.per_pascal * atmosphere
+        table[column.headers[0]] = to_model.from_model(measured[name] - atmospheric)
     frame = pl.DataFrame(table | {f"true {name}": values for name, values in truth.hidden.items()})
     if output is not None:
         write_frame(Path(output), frame, protect=(*target.paths, toml.path))

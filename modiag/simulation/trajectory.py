@@ -1,33 +1,38 @@
-"""Trajectories, by SciPy's Radau method: stiffly accurate, and quick to restart at a switch."""
+"""Trajectories: smooth stretches by the integrator, from one event to the next."""
 
 from __future__ import annotations
 
+import io
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
-from scipy.integrate import Radau
 
-from modiag.codegen.switches import Switches
 from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.model import expression as ex
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
+from modiag.runtime import events
 from modiag.runtime.basics import Floats
+from modiag.simulation.chatter import Chatter
 from modiag.simulation.dynamics import Dynamics, initialized
 from modiag.simulation.initialization import report
-from modiag.simulation.integrand import Integrand, Sight
+from modiag.simulation.integrand import Integrand
+from modiag.simulation.integrator import Integrator, NoStates
+from modiag.simulation.lookout import Lookout
 from modiag.simulation.reduction import Reduction
 from modiag.simulation.signals import NO_SIGNALS, Signals
 
 TOLERANCE = 1e-7
+_LOCAL_SHARE = 0.03  # of the tolerance for one step, since the errors of BDF's many steps add up
 _FEWEST_STEPS = 200
-_WATCHED_STEPS = 1000
+_WATCHED_STEPS = 2000
 _LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
-_JACOBIANS_BY_DIFFERENCES = 100
-_STEPS_WORTH_COMPILING = 15_000
+_JACOBIANS_BY_DIFFERENCES = 300
+_STEPS_WORTH_COMPILING = 100_000
 
 
 def trajectory(
@@ -39,24 +44,24 @@ def trajectory(
     *,
     tolerance: float = TOLERANCE,
     progress: Callable[[float], None] | None = None,
-) -> Floats:
-    """The outputs, a row for each of the rising `times`. `progress` is told the share that is done."""
+) -> tuple[Floats, Floats]:
+    """The rising `times`, and a row of outputs for each. After a `terminate` they end with its time.
+
+    `progress` is told the share that is done.
+    """
     values, slopes = signals.line_at(start)
     given = {ex.TIME: start, **dict(zip(signals.symbols, values.tolist(), strict=True))}
     given |= {
         ex.symbol(s.data[0], 1): slope for s, slope in zip(signals.symbols, slopes.tolist(), strict=True)
     }
     dynamics = initialized(Reduction(problem, outputs), all_states=False, given=given, rivals_only=False)
-    for obstacle in problem.model.terminations[:1]:
-        warnings.warn(ModiagWarning(f"{obstacle.place}: `terminate` is not heeded"), stacklevel=2)
     with np.errstate(all="ignore"):
-        run = _Run(dynamics, signals, times, tolerance, progress)
-        rows = run.rows()
+        run = Run(dynamics, signals, times, tolerance, progress)
+        result = run.rows()
         tiny = run.model.tiny_states() if run.model.dynamics is dynamics else []
         if not tiny:
-            return rows
-        dynamics.restart_iterations()
-        again = _Run(dynamics, signals, times, tolerance, progress, most_steps=10 * run.steps + 50_000)
+            return result
+        again = Run(dynamics, signals, times, tolerance, progress, most_steps=10 * run.steps + 50_000)
         again.model.floor[tiny] = 1e-2 * run.model.peak[tiny]
         try:
             return again.rows()
@@ -65,10 +70,10 @@ def trajectory(
             warnings.warn(
                 ModiagWarning(f"{names} stay too small to be accurate; give them `nominal`"), stacklevel=2
             )
-            return rows
+            return result
 
 
-class _Run:
+class Run:
     def __init__(
         self,
         dynamics: Dynamics,
@@ -78,116 +83,190 @@ class _Run:
         progress: Callable[[float], None] | None,
         most_steps: float = math.inf,
     ) -> None:
-        self._most_steps = most_steps
-        self._signals, self._times, self._tolerance, self._progress = signals, times, tolerance, progress
-        self.model = Integrand(dynamics, signals)
-        self._integrands = {dynamics: self.model}
-        self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
+        self._signals, self._progress, self._most_steps = signals, progress, most_steps
+        self._tolerance = max(_LOCAL_SHARE * tolerance, 3e-14)
         self._start, self._stop = dynamics.t0, float(times[-1])
-        self._t, self._x = dynamics.t0, dynamics.x0
-        self._longest = (self._stop - self._start) / _FEWEST_STEPS
-        self._table = np.empty((len(times), len(dynamics.ode.outputs)))
+        self._span = self._stop - self._start
+        self._t, self._x = dynamics.t0, dynamics.x0.copy()
+        self._times: list[float] = times.tolist()
+        self._table = np.empty((len(times) + 1, len(dynamics.ode.outputs)))
         self._written, self.steps, self._milestones = 0, 0, [self._t]
-        self._most_strain = 2.5
+        self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
+        self._integrands: dict[Dynamics, Integrand] = {}
+        self._most_strain, self._jacobians, self._failures = 2.5, 0, 0
         self._warned: set[float] = set()
-        self._step: float | None = None
-        self._jacobian: Any = None
-        self._jacobians = 0
-        self._pulse = -math.inf  # a time that the next step must end at
+        self._is_over = False
+        self._pulse = -math.inf  # a time that a step must end at
+        self._adopt(Integrand(dynamics, signals))
 
-    def rows(self) -> Floats:
-        dynamics = self.model.dynamics
-        if len(self._x):
-            driven = {k for k, _, _ in self.model.driven}
-            held = [*dynamics.ode.inputs, *dynamics.ode.parameters]
-            fixed = {s: dynamics.values[s] for k, s in enumerate(held) if k not in driven}
-            switches, switch = Switches(dynamics.ode, fixed, dynamics.workshop), self._t
-            while self._t < self._stop:
-                if switch <= self._t:
-                    switch = switches.first_after(self._t, self._stop, self._longest)
-                pulse = self._pulse if self._pulse > self._t else math.inf
-                self._integrate(min(switch, pulse, self._signals.corner_after(self._t)))
-        for t in self._times[self._written :].tolist():
-            self.model.enter(t, math.inf)
-            self._write(math.nextafter(t, math.inf), lambda t: self._x)
-        return self._table
+    def _adopt(self, model: Integrand) -> None:
+        self.model = self._integrands[model.dynamics] = model
+        self._lookout, self._chatter = Lookout(model, self._span), Chatter(model, self._span)
+        self._solver: Integrator | NoStates | None = None
 
-    def _integrate(self, switch: float) -> None:
-        """Go on to the next switch, or until the integrator must start anew."""
-        model, end = self.model, min(switch, self._stop)
-        model.enter(self._t, switch)
-        if end - self._t <= 1e-13 * max(abs(end), self._longest):
-            self._write(end, lambda t: self._x)
-            self._t = end
-            return
-        before = model.watch(self._t, self._x)
-        model.accept()
-        self._heed(before.checks, self._t)
-        solver = self._solver(end)
-        while solver.status == "running":
-            self._advance(solver)
-            if solver.t == self._t or solver.status == "failed":
-                return
-            states = solver.dense_output()
-            after = model.watch(solver.t, solver.y) if model.needs_watching else before
-            moved = model.moved()
-            if self._skips_pulse(before, after, float(solver.t), states):
-                return
-            model.rewind()
-            self._write(solver.t, states)
-            model.accept(moved)
-            self._t, self._x, before = float(solver.t), solver.y, after
-            model.note(self._t, self._x)
-            solver.atol = self._slack()
-            self._heed(after.checks, self._t)
-            if self._strained(after.strains) and self._reselect():
-                return
-
-    def _solver(self, end: float) -> Any:
-        model, kept = self.model, [] if self._jacobian is None else [self._jacobian]
-
-        def jacobian(t: float, x: Floats) -> Any:
-            self._jacobian = kept.pop() if kept else model.jacobian(t, x)
-            self._jacobians += 1
-            if self._jacobians > _JACOBIANS_BY_DIFFERENCES:
-                model.sharpen()
-            return self._jacobian
-
-        first = self._step and min(self._step, end - self._t)
-        accuracy = self._longest, self._tolerance, self._slack()
-        solver: Any = Radau(model.rates, self._t, self._x, end, *accuracy, jac=jacobian, first_step=first)
-        solver.current_jac = False
-        return solver
-
-    def _slack(self) -> Any:
-        """The absolute tolerance follows the largest value that each state has had."""
-        return self._tolerance * np.maximum(self.model.peak, self.model.floor)
-
-    def _advance(self, solver: Any) -> None:
+    def rows(self) -> tuple[Floats, Floats]:
+        with redirect_stdout(io.StringIO()):  # CVODE prints what it also returns
+            self._handle_event(is_first=True)
+            while self._t < self._stop and not self._is_over:
+                self._integrate()
         model = self.model
-        model.trouble = None
-        try:
-            solver.step()
-            self._step = solver.h_abs
-        except (ValueError, RuntimeError):  # SciPy met a NaN or a singular matrix: start again, with care
-            self._step, self._jacobian = solver.h_abs / 100, None
-            solver.status = "failed" if self._step < 1e-15 * self._longest else solver.status
+        if self._is_over:
+            self._times[self._written :] = [self._t]
+        if model.dynamics.ode.memory:
+            model.w[model.memory.layout.flags + events.IS_TERMINAL] = 1.0
+            self._handle_event()
+        self._write(math.inf, lambda _: self._x)
+        return np.array(self._times), self._table[: len(self._times)]
+
+    def _handle_event(self, *, is_first: bool = False) -> None:
+        """Rows at an event show the values after it."""
+        model, self._x = self.model, self._x.copy()
+        model.enter(self._t)
+        model.settle(self._t, self._x, is_first=is_first)
+        self._heed(model.codes, self._t)
+
+    def _next_instant(self) -> float:
+        model = self.model
+        timed = events.next_instant(model.w, model.memory.layout, self._t)
+        return min(timed, self._signals.corner_after(self._t))
+
+    def _integrate(self) -> None:
+        """Go on to the next event and handle it, or until the integrator must start anew."""
+        model, lookout, at = self.model, self._lookout, self.model.memory.layout
+        instant = self._next_instant()
+        if abs(instant - self._stop) <= 1e-13 * max(abs(self._stop), self._span):
+            self._stop = max(instant, self._stop)
+        end = min(instant, self._stop)
+        if end - self._t <= 1e-14 * max(abs(end), self._span):
+            self._count_step()
+            if self._t in model.w[at.instants : at.jumps]:  # at T, `time > T` is still false
+                self._write(end, lambda _: self._x)
+            self._t = end
+            self._handle_event()
+            return
+        model.end_before(instant)
+        solver, steps = self._restarted(end), 0
+        lookout.restart(0.1 * min(max(self._chatter.interval, 1e-9 * self._span), end - self._t))
+        knot, begun = -math.inf, self._t
+        while True:
+            knot = knot if knot > self._t else model.kinks.knot_after(self._t)
+            stop = min(end, knot, self._pulse if self._pulse > self._t else math.inf)
+            if at.end > at.delays:
+                stop = min(stop, self._t + max(events.shortest_delay(model.w, at), 1e-5 * self._span))
+            model.trouble, steps = None, steps + 1
+            self._count_step()
+            if not solver.step(end if end - stop < 1e-13 * abs(end) else stop):
+                self._recover(end)
+                return
+            found = None
+            if model.needs_watching:
+                found = lookout.search(self._t, solver.t, solver.at, solver.absolute)
+            if found and not found.is_event:
+                self._pulse = found.time
+                model.rewind()
+                model.look(self._t, self._x)
+                return
+            self._advance(found.time if found else solver.t, solver.at)
+            if found:
+                self._chatter.note(self._t, self._t - begun if steps <= 3 else 0.0)
+            if found or self._t >= instant:
+                self._handle_event()
+                return
+            self._heed(model.codes, self._t)
+            if (
+                self._is_over
+                or self._t >= end
+                or (len(model.strains) and self._strained() and self._reselect())
+            ):
+                return
+            self._chatter.refuse_fall()
+            # A Jacobian from beyond a kink can be so stiff that any step seems to have converged.
+            if lookout.has_bent and steps > 3 and len(self._x):
+                return
+            if steps % 32 == 0 and (self._absolute() > 100 * solver.absolute).any():
+                return
+
+    def _advance(self, t: float, states: Callable[[float], Floats]) -> None:
+        """Accept a step up to `t`. A row that misses `t` by rounding waits, since an event may come."""
+        model, x, reached = self.model, states(t), None
+        before = t - 1e-13 * max(abs(t), self._span)
+        if self._written < len(self._times) and self._times[self._written] < before:
+            reached = model.guesses.copy()
+            model.rewind()
+            self._write(before, states)
+        if model.has_guesses:
+            model.accept(reached)
+        self._t, self._x, self._failures = t, x, 0
+        model.note(t, x)
+
+    def _absolute(self) -> Floats:
+        """The absolute tolerance follows the largest value that each state has had."""
+        return np.asarray(self._tolerance * np.maximum(self.model.peak, self.model.floor))
+
+    def _restarted(self, end: float) -> Integrator | NoStates:
+        model, absolute, longest = self.model, self._absolute(), self._span / _FEWEST_STEPS
+        if self._solver is None or (absolute > 3 * self._solver.absolute).any():
+            parts = model.rates, self._jacobian, model.differences, self._tolerance, absolute, longest
+            self._solver = Integrator(*parts) if len(absolute) else NoStates(longest)
+        span = min(end - self._t, self._chatter.interval) * 1e-3**self._failures
+        self._solver.restart(self._t, self._x, max(span, 64 * math.ulp(self._t), 1e-30 * self._span))
+        return self._solver
+
+    def _jacobian(self, t: float, x: Floats, dx: Floats) -> Any:
+        self._jacobians += 1
+        if self._jacobians > _JACOBIANS_BY_DIFFERENCES:
+            self.model.sharpen()
+        return self.model.jacobian(t, x, dx)
+
+    def _recover(self, end: float) -> None:
+        """After a step that failed: start again with more care, and at last try to leap."""
+        model, trouble = self.model, self.model.trouble
+        self._failures += 1
+        model.sharpen()
+        if self._failures > 3 and not self._leap(end):
+            raise trouble or self._stall()
+        model.rewind()
+        if model.needs_watching:
+            model.look(self._t, self._x)
+
+    def _leap(self, end: float) -> bool:
+        """Cross a jump in the rates that is too sharp for the clock's last digit, if that moves little."""
+        model, t = self.model, min(self._t + 100 * math.ulp(max(self._t, 1e-6 * self._span)), end)
+        change = (t - self._t) * model.rates_at(self._t, self._x)
+        error = (t - self._t) * model.rates_at(t, self._x + change) - change
+        if not (abs(change) + abs(error) <= 1e-6 * model.peak + 1e-3 * model.floor).all():
+            return False
+        self._t, self._x, self._failures = t, self._x + change, 1
+        self._handle_event()
+        return True
+
+    def _stall(self) -> ModiagError:
+        model = self.model
+        if (mode := self._chatter.busiest(self._t)) is not None:
+            return self._chatter.refusal(self._t, mode)
+        remedy = (
+            "The model may chatter at a switch or grow without bound. Smooth the switch, or stop earlier."
+        )
+        if not len(self._x):
+            return ModiagError(
+                f"the simulation cannot get past time {self._t:g}, where events pile up", remedy
+            )
+        speeds = np.nan_to_num(abs(model.rates_at(self._t, self._x)) / self._absolute())
+        ode, k = model.dynamics.ode, int(np.argmax(speeds))
+        equation = next((b.equations[0] for b in ode.blocks if ode.rates[k] in b.unknowns), None)
+        fastest = ex.label(ode.states[k])
+        cause = f"the simulation cannot get past time {self._t:g}, where {fastest} changes fastest"
+        origin = (
+            equation.origin if equation else model.dynamics.reduction.reduced.variable(ode.states[k]).origin
+        )
+        return ModiagError(f"{cause}: {equation.text}" if equation else cause, remedy, origin.place)
+
+    def _count_step(self) -> None:
         self.steps += 1
-        stalled = self.steps % _WATCHED_STEPS == 0 and self._review_pace()
-        if stalled or (solver.status == "failed" and not self._leap(solver.t_bound)):
-            speeds = np.nan_to_num(abs(model.rates(self._t, self._x)) / self._slack())
-            state = model.dynamics.ode.states[int(np.argmax(speeds))]
-            cause = (
-                f"the simulation cannot get past time {self._t:g}, where {ex.label(state)} changes fastest"
-            )
-            remedy = (
-                "The model may chatter at a switch or grow without bound. Smooth the switch, or stop earlier."
-            )
-            raise model.trouble or ModiagError(
-                cause, remedy, model.dynamics.reduction.reduced.variable(state).origin.place
-            )
-        if self._progress:
-            self._progress((self._t - self._start) / (self._stop - self._start))
+        if self.steps % 64 == 0 and self._progress:
+            self._progress((self._t - self._start) / self._span)
+        if self.steps % _WATCHED_STEPS == 0 and self._review_pace():
+            raise self._stall()
 
     def _review_pace(self) -> bool:
         """Compile the model if the rest of the run repays that, and say whether the run has stalled."""
@@ -195,78 +274,46 @@ class _Run:
         stride = self._t - self._milestones[-2]
         if self.steps > self._most_steps or stride < 1e4 * _WATCHED_STEPS * math.ulp(self._t):
             return True
-        if stride > _LEAST_PROGRESS * (self._stop - self._start):
-            if (self._stop - self._t) / stride * _WATCHED_STEPS > _STEPS_WORTH_COMPILING:
-                self.model.compile()
+        if stride > _LEAST_PROGRESS * self._span:
+            if len(self._milestones) > 3:
+                pace = (self._t - self._milestones[1]) / (len(self._milestones) - 2)
+                if (self._stop - self._t) / pace * _WATCHED_STEPS > _STEPS_WORTH_COMPILING:
+                    self.model.compile()
             return False
         lately = self._milestones[-1 - _PATIENCE :]
-        return len(lately) > _PATIENCE and self._t - lately[0] < _LEAST_PROGRESS * (self._stop - self._start)
-
-    def _leap(self, end: float) -> bool:
-        """Cross a jump in the rates that is too sharp for the clock's last digit, if that moves little."""
-        t = min(self._t + 100 * math.ulp(self._t), end)
-        change = (t - self._t) * self.model.rates(self._t, self._x)
-        error = (t - self._t) * self.model.rates(t, self._x + change) - change
-        if not (abs(change) + abs(error) <= 1e-6 * self.model.peak + 1e-3 * self.model.floor).all():
-            return False
-        self._write(t, lambda _: self._x)
-        self._step, self._t, self._x = t - self._t, t, self._x + change
-        return True
-
-    def _skips_pulse(
-        self, before: Sight, after: Sight, end: float, states: Callable[[float], Floats]
-    ) -> bool:
-        """Whether two conditions changed in this step, with other rates between them than at either end."""
-        if np.count_nonzero(before.conditions != after.conditions) < 2 or self._pulse == end:
-            return False
-        low, high = self._t, end
-        while high - low > 1e-7 * self._longest and low < (middle := (low + high) / 2) < high:
-            try:
-                inside = self.model.watch(middle, states(middle))
-            except ModiagError:
-                break
-            if np.array_equal(inside.conditions, before.conditions):
-                low, before = middle, inside
-            elif np.array_equal(inside.conditions, after.conditions):
-                high, after = middle, inside
-            else:
-                excess = abs(2 * inside.rates - before.rates - after.rates) - 4 * abs(
-                    after.rates - before.rates
-                )
-                if (excess * (high - low) > 1000 * self._slack()).any():
-                    self._pulse = middle
-                    return True
-                break
-        return False
+        return len(lately) > _PATIENCE and self._t - lately[0] < _LEAST_PROGRESS * self._span
 
     def _heed(self, codes: Floats, t: float) -> None:
+        messages = self.model.dynamics.ode.messages
         for code in codes.tolist():
             if code and code not in self._warned:
                 self._warned.add(code)
-                report(self.model.dynamics.ode.messages, code, f"at time {t:g}")
+                report(messages, code, f"at time {t:g}")
+                self._is_over |= messages[int(code) - 1].ends_run
 
     def _write(self, before: float, states: Callable[[float], Floats]) -> None:
-        while self._written < len(self._times) and (t := float(self._times[self._written])) < before:
-            codes, self._table[self._written] = self.model.row(t, states(t))
+        while self._written < len(self._times) and (t := self._times[self._written]) < before:
+            t = max(t, self._t)
+            codes, self._table[self._written] = self.model.row(t, self._x if t == self._t else states(t))
             self._heed(codes, t)
             self._written += 1
 
-    def _strained(self, strains: Floats) -> bool:
-        strain = float(abs(strains).max(initial=0.0))
+    def _strained(self) -> bool:
+        strain = float(abs(self.model.strains).max())
         strained = strain > self._most_strain
         self._most_strain = 1.5 * strain if strained else max(2.5, min(self._most_strain, 2 * strain))
         return strained
 
     def _reselect(self) -> bool:
         """Change to better states, if there are any."""
-        old = self.model.dynamics
-        values = old.values_at(*self.model.point(self._t, self._x))
-        new = old.reselected(values, self._spaces)
-        if new is old or not all(state in values for state in new.ode.states):
+        old = self.model
+        values = old.dynamics.values_at(*old.point(self._t, self._x))
+        new = old.dynamics.reselected(values, self._spaces)
+        if new is old.dynamics or not all(state in values for state in new.ode.states):
             return False
-        if new not in self._integrands:
-            self._integrands[new] = Integrand(new, self._signals)
-        self.model, self._x = self._integrands[new], np.array([values[state] for state in new.ode.states])
-        self.model.accept()
-        self._jacobian, self._most_strain = None, 2.5
+        model = self._integrands.get(new) or Integrand(new, self._signals)
+        model.take_over(old, values)
+        self._adopt(model)
+        self._x, self._most_strain = np.array([values[state] for state in new.ode.states]), 2.5
+        self._handle_event()
         return True

@@ -40,15 +40,8 @@ def _pin_variable(model: Model, symbol: Expr, value: Expr) -> tuple[Model, Expr]
     if row is None:
         raise ModiagError(f"no equation sets {ex.label(symbol)}", "List it under [inputs] instead.")
 
-    def without_past(expr: Expr) -> Expr:
-        """What never changes is its own `pre`, and has no edge."""
-        if expr.op == "opaque" and expr.args == (symbol,):
-            return {"`pre`": value, "`edge`": ex.FALSE, "`change`": ex.FALSE}.get(expr.data.construct, expr)
-        return expr
-
     kept = [e for e in model.initial_equations if symbols(e.residual) != [symbol]]
-    pinned = replace(model, initial_equations=kept).mapped(Substitution({}, without_past))
-    pinned = pinned.mapped(Substitution({symbol: value}))
+    pinned = replace(model, initial_equations=kept).mapped(Substitution({symbol: value}))
     old = pinned.equations[row]
     pinned.equations[row] = Equation(symbol, value, old.origin, "pinned")
     return pinned, ex.equal(old.lhs, old.rhs)
@@ -78,7 +71,7 @@ def _pin_condition(model: Model, relation: Expr, value: Expr) -> tuple[Model, Ex
         return expr
 
     pinned = model.mapped(Substitution({}, decide))
-    if pinned.equations == model.equations:
+    if (pinned.equations, pinned.resets, pinned.checks) == (model.equations, model.resets, model.checks):
         raise ModiagError("no equation has this condition", "Write it as it stands in the flat model.")
     return pinned, ex.equal(relation, value) if relation.op == "equal" else ex.less_equal(low, high)
 

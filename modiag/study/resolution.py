@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+from modiag.analysis.dependence import Dependence
 from modiag.analysis.incidence import Incidence
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.model import expression as ex
@@ -21,6 +22,7 @@ from modiag.model.traversal import symbols
 from modiag.parser.names import normalize
 from modiag.parser.reader import parse_expression
 from modiag.parser.scalarizer.flat import Scalarizer
+from modiag.study.cuts import cut, follows_time_alone, pruned
 from modiag.study.free_parameters import settle_free_parameters
 from modiag.study.pins import pin
 from modiag.study.schema import Entry
@@ -59,6 +61,8 @@ class _Resolver:
         self._set = {by_entry.get(name) or normalize(name): value for name, value in study.parameters.items()}
         self._scalarizer = Scalarizer(target.file, self._set, self._kept)
         self._model, self._settled = settle_free_parameters(self._scalarizer.model())
+        self._dependence = Dependence(self._model)  # of the model as written
+        self._loosened: set[str] = set()
 
     def problem(self) -> Problem:
         size = len(self._model.equations), len(self._model.unknowns)
@@ -67,6 +71,8 @@ class _Resolver:
         self._apply_pins()
         sensors, health = self._sensors(), self._health()
         inputs = [entry for entry in inputs if all(entry.symbol is not other.symbol for other in health)]
+        if self._loosened:
+            self._prune(inputs, sensors)
         faults = self._faults([*sensors, *health])
         noise = {normalize(name): value for name, value in self._study.state_noise.items()}
         if assumed := [name for name in self._model.assumed if self._target.file.reads(name)]:
@@ -104,6 +110,7 @@ class _Resolver:
 
     def _inputs(self) -> list[Input]:
         inputs: dict[str, Input] = {}
+        self._cut_inputs()
         for key, name in self._named["inputs"].items():
             with self._target.blaming("inputs", key, "variable"):
                 variable = self._variable(name, Role.INPUT, Role.PARAMETER, Role.UNKNOWN)
@@ -112,7 +119,7 @@ class _Resolver:
             entry = self._study.inputs[key]
             value = variable.value
             if variable.role is Role.UNKNOWN:
-                value = self._unbind(variable)
+                value = self._prescribed(variable)
             value = value if entry.value is None else ex.constant(entry.value)
             self._model.variables[name] = replace(variable, role=Role.INPUT, value=value)
             inputs[name] = Input(key, variable.symbol, entry.sigma)
@@ -127,13 +134,41 @@ class _Resolver:
         variable = self._model.variables[name]
         return not (variable.value or variable.start or name in self._set)
 
-    def _unbind(self, variable: Variable) -> Expr | None:
-        """Drop the equation that prescribes what is now an input, and return its value if it is one."""
-        for row, equation in enumerate(self._model.equations):
+    def _cut_inputs(self) -> None:
+        """An unknown that time alone sets needs no `cut`."""
+        names = []
+        for key, name in self._named["inputs"].items():
+            variable, is_cut = self._model.variables.get(name), self._study.inputs[key].cut
+            if variable and variable.role is Role.UNKNOWN:
+                if is_cut and name not in self._dependence.row_of:
+                    place = self._target.place("inputs", key, "cut")
+                    raise ModiagError(
+                        f"no equation determines {name}, so none can be cut", "Remove `cut`.", place
+                    )
+                if is_cut or self._setter(variable) is not None or follows_time_alone(self._dependence, name):
+                    names.append(name)
+        if names:
+            self._model, self._loosened = cut(self._dependence, names)
+
+    def _prune(self, inputs: list[Input], sensors: list[Sensor]) -> None:
+        wanted = [sensor.reading for sensor in sensors]
+        for name, entry in self._study.candidates.items() if sensors else ():
+            with self._target.blaming("candidates", name, "variable"):
+                wanted.append(self._expression(entry.variable or name))
+        self._model = pruned(self._model, self._loosened, [entry.symbol for entry in inputs], wanted)
+
+    def _setter(self, variable: Variable) -> Expr | None:
+        """The right side of `variable = ...`, if that holds nothing but time."""
+        for equation in self._dependence.model.equations:
             if equation.lhs is variable.symbol and set(symbols(equation.rhs)) <= {ex.TIME}:
-                del self._model.equations[row]
-                return None if symbols(equation.rhs) else equation.rhs
+                return equation.rhs
         return None
+
+    def _prescribed(self, variable: Variable) -> Expr | None:
+        """The value that the model gave to what is now an input, if that was a constant."""
+        source = self._dependence.model.variables[self._dependence.copies_up_from(variable.name)[-1]]
+        value = self._setter(variable) or self._setter(source)
+        return value if value is not None and ex.is_literal(value) else None
 
     def _expression(self, text: str) -> Expr:
         variable = self._model.variables.get(normalize(text))

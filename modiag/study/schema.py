@@ -32,6 +32,7 @@ class InputEntry(Measured):
     value: float | bool | None = None
     sigma: Sigma | None = None
     constant: bool = False  # the data need not have it
+    cut: bool = False  # it is logged, so what determines it in the model is dropped
 
 
 class SensorEntry(Measured):

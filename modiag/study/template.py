@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from modiag.analysis.signals import signals_to_cut
+from modiag.errors import listing
 from modiag.model.dae import Role, Variable
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
@@ -31,6 +33,7 @@ def study_template(target: Target, problem: Problem, folder: Path) -> str:
         _head(target, problem, folder),
         _parameters(target, problem),
         _inputs(problem),
+        *filter(None, [list(_cuts(problem))]),
         _sensors(problem),
     ]
     return "\n\n".join("\n".join(part) for part in [*parts, _faults(target, problem)]) + "\n"
@@ -104,6 +107,18 @@ def _inputs(problem: Problem) -> Iterator[str]:
         yield f"[inputs.{toml_key(entry.name)}]{_about(_variable_of(problem, entry.symbol))}"
         value = problem.values.get(entry.symbol)
         yield "# value = 0.0" if value is None else f"value = {value!r}"
+
+
+def _cuts(problem: Problem) -> Iterator[str]:
+    signals = signals_to_cut(problem.model, [sensor.reading for sensor in problem.sensors])
+    if signals:
+        yield "# Signals worth cutting. If the plant logs one, make it an input: what sets it is dropped."
+    for signal in signals[:_MOST_LISTED]:
+        source = (
+            f"it feeds back {listing(sorted(signal.feedback), 3)}" if signal.feedback else "it follows time"
+        )
+        yield f"# [inputs.{toml_key(signal.name)}]{_about(problem.model.variables[signal.name])}"
+        yield f"# cut = true  # {_one_line(source)}"
 
 
 def _sensors(problem: Problem) -> Iterator[str]:

@@ -165,29 +165,14 @@ def test_what_has_no_solution_is_refused(simulated, body, words):
         simulated(body)
 
 
-@pytest.mark.parametrize(
-    ("equation", "construct"),
-    [
-        ("when x > 0.5 then z = 1; end when;", "when"),
-        ("z = delay(x, 0.1);", "delay"),
-        ("z = outside(x);", "external"),
-    ],
-)
-def test_events_are_refused_only_where_they_matter(simulated, equation, construct):
+def test_foreign_code_is_refused_only_where_it_matters(simulated):
     outside = 'function outside input Real a; output Real b; external "C" b = f(a); end outside;'
-    body = f"Real x(start = 0, fixed = true); Real z;\nequation der(x) = 1;\n{equation}"
-    with pytest.raises(modiag.ModiagError, match=construct) as refusal:
+    body = "Real x(start = 0, fixed = true); Real z;\nequation der(x) = 1;\nz = outside(x);"
+    with pytest.raises(modiag.ModiagError, match="external") as refusal:
         simulated(body, outside)
     assert refusal.value.remedy
     assert refusal.value.place.line in (1, 5)
     assert simulated(body, outside, variables=["x"])["x"][-1] == pytest.approx(1)
-
-
-def test_a_state_that_jumps_is_refused(simulated):
-    with pytest.raises(modiag.ModiagError, match=r"reinit|when"):
-        simulated(
-            "Real x(start = 0, fixed = true); equation der(x) = 1; when x > 0.5 then reinit(x, 0); end when;"
-        )
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ They are the language's own, and what modiag knows of the standard library where
 from __future__ import annotations
 
 from modiag.parser.flattener import subset
-from modiag.parser.scalarizer import builtins
+from modiag.parser.scalarizer import builtins, events
 from modiag.parser.scalarizer.calls import SIDE_EFFECTS
 from modiag.parser.scalarizer.library import Library, standard_literals
 
-_OPERATORS = frozenset({*builtins.BUILTINS, *builtins.HYBRID, "der", "assert", "reinit", "terminate"})
+_OPERATORS = frozenset({*builtins.BUILTINS, *events.OPERATORS, "der", "assert"})
 BUILT_IN = (_OPERATORS | {"Complex", "print"}) - subset.OPERATORS.keys() - {"unbox"}
 
 

@@ -108,11 +108,11 @@ def _misused(*_: Value) -> Value:
 
 BUILTINS: dict[str, Callable[..., Value]] = {
     **{name: functools.partial(v.elementwise, rule) for name, rule in _ELEMENTWISE.items()},
-    **dict.fromkeys(("noEvent", "unbox", "Integer", "Real", "pure"), lambda value: value),
+    **dict.fromkeys(("unbox", "Integer", "Real", "pure"), lambda value: value),
     "homotopy": lambda actual, simplified: v.elementwise(ex.homotopy, actual, simplified),
     "smooth": lambda order, value: value,
     "initial": lambda: ex.INITIAL,
-    "terminal": lambda: ex.FALSE,
+    "terminal": lambda: ex.TERMINAL,
     "getInstanceName": lambda: ex.text(v.UNKNOWN_TEXT),
     # The evaluator takes these itself, since they need more than their arguments' values.
     **dict.fromkeys(("String", "sum", "product"), _misused),
@@ -137,14 +137,4 @@ BUILTINS: dict[str, Callable[..., Value]] = {
     "cross": lambda a, b: v.product(_skew(a), _array(b, 1)),
     "outerProduct": lambda a, b: v.product(_array(a, 1)[:, None], _array(b, 1)[None, :]),
     "cat": lambda axis, *parts: v.concatenate(list(map(_array, parts)), v.integer(axis, "a dimension") - 1),
-}
-
-# Operators on the past or on clocks. True: the result is shaped like the first argument.
-HYBRID = {
-    **dict.fromkeys(
-        "pre edge change delay previous hold subSample superSample shiftSample backSample noClock".split(),
-        True,
-    ),
-    **dict.fromkeys("sample Clock interval firstTick activeState ticksInState timeInState".split(), False),
-    "spatialDistribution": False,
 }

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from modiag.errors import ModiagError, suggest
 from modiag.model import expression as ex
-from modiag.model.dae import Reset
-from modiag.model.expression import ZERO, Expr, Obstacle
+from modiag.model.expression import ZERO, Expr
 from modiag.parser import syntax as s
-from modiag.parser.scalarizer import builtins
+from modiag.parser.scalarizer import builtins, events
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.expressions import Evaluator
@@ -27,12 +26,10 @@ class Calls:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._functions = Functions(context)
-        self.resets: list[Reset] = []
-        self.terminations: list[Obstacle] = []
 
     def outputs(self, call: s.Call, evaluator: Evaluator) -> list[Value]:
         name, arguments = call.function, call.arguments
-        if name in ("assert", _ERROR, "reinit", "terminate", *_SILENT):
+        if name in ("assert", _ERROR, *_SILENT):
             self._effect(call, evaluator)
             return []
         closure = evaluator.variables.get(name)
@@ -112,8 +109,8 @@ class Calls:
         if name == "der":
             _bound(call, ("its argument",), 1)
             return [v.map_leaves(self._context.globals.differentiate, self._unshadowed(call, evaluator))]
-        if name in builtins.HYBRID:
-            return self._hybrid(call, evaluator)
+        if name in events.OPERATORS:
+            return events.outputs(call, evaluator, _wording)
         if name == "Complex":
             parts = {key: evaluator(node) for key, node in _bound(call, ("re", "im"), 0).items()}
             return [Record({"re": parts.get("re", ZERO), "im": parts.get("im", ZERO)})]
@@ -129,11 +126,13 @@ class Calls:
         positional = [evaluator(argument) for argument in arguments.positional]
         named = {key: evaluator(argument) for key, argument in arguments.named.items()}
         try:
-            return [builtins.BUILTINS[name](*positional, **named)]
+            result = builtins.BUILTINS[name](*positional, **named)
         except (TypeError, ValueError, IndexError):
             raise ModiagError(
                 f"{name} cannot take these arguments", "Check their number and sizes."
             ) from None
+        jumps = evaluator.makes_events and name in events.ROUNDINGS
+        return [events.with_events(result, [*positional, *named.values()]) if jumps else result]
 
     def _declared_shape(self, call: s.Call, evaluator: Evaluator) -> tuple[int, ...] | None:
         """`size(x)` must not need the value of x, which may itself use that size."""
@@ -150,38 +149,14 @@ class Calls:
         finally:
             evaluator.shadows_globals = shadows
 
-    def _hybrid(self, call: s.Call, evaluator: Evaluator) -> list[Value]:
-        name, arguments = call.function, call.arguments
-        subject = self._unshadowed(call, evaluator) if arguments.positional else ZERO
-        rest = [*arguments.positional[1:], *arguments.named.values()]
-        others = [leaf for argument in rest for leaf in v.leaves(evaluator(argument))]
-
-        def hide(*leaves: Expr) -> Expr:
-            return ex.opaque(self._context.obstacle(f"`{name}`", call.at), [*leaves, *others])
-
-        if name == "pre" and not any(leaf.args or leaf.op == "symbol" for leaf in v.leaves(subject)):
-            return [subject]
-        if builtins.HYBRID[name] or (name == "sample" and v.shape(subject)):
-            return [v.map_leaves(hide, subject)]
-        return [hide(*v.leaves(subject)) for _ in range(2 if name == "spatialDistribution" else 1)]
-
     def _effect(self, call: s.Call, evaluator: Evaluator) -> None:
         context, name = self._context, call.function
         arguments = [*call.arguments.positional, *call.arguments.named.values()]
         if name in _SILENT:
             return
-        if len(arguments) < (2 if name in ("assert", "reinit") else 1):
+        if len(arguments) < (2 if name == "assert" else 1):
             raise ModiagError(f"{name} lacks an argument", "Check the call.")
-        if name == "terminate":
-            remedy = "Remove it, and give the stop time with --stop."
-            self.terminations.append(context.obstacle("`terminate`", call.at, remedy))
-        elif name == "reinit":
-            jump = context.obstacle(
-                "`reinit` in a `when`", call.at, "Model the jump as a fast continuous change."
-            )
-            cause = ex.opaque(jump, v.leaves(evaluator(arguments[1])))
-            self.resets += [Reset(state, cause) for state in v.leaves(self._unshadowed(call, evaluator))]
-        elif name == _ERROR:
+        if name == _ERROR:
             evaluator.violate(
                 context.code_of(_wording(arguments[0], evaluator), context.source.place(call.at))
             )
@@ -202,8 +177,7 @@ class Calls:
             )
         if is_soft is not ex.FALSE:
             code = self._context.code_of(text, place, is_warning=True)
-            report = evaluator.violate if evaluator.reports_warnings else evaluator.warn
-            report(ex.select(holds, ZERO, ex.select(is_soft, code, ZERO)))
+            evaluator.warn(ex.select(holds, ZERO, ex.select(is_soft, code, ZERO)))
 
     def _unknown(self, name: str) -> ModiagError:
         if name in ("connect", "inStream", "actualStream", "cardinality") or name.startswith("Connections."):

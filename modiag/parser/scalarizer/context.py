@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from modiag.parser.scalarizer.expressions import Evaluator
 
 HYBRID_REMEDY = (
-    "Pin the discrete variable under [pins] in a study, ask only for variables that do not "
-    "depend on it, or replace it by a continuous relation. `modiag analyze` works as it is."
+    "Pin the discrete variable under [pins] in a study, or ask only for variables that do not "
+    "depend on it. `modiag analyze` works as it is."
 )
 
 
@@ -57,12 +57,13 @@ class Context:
     messages: dict[Message, int] = field(default_factory=dict)
     nesting: int = 0
     repetitions: int = 1  # how often the enclosing loops repeat what is being expanded
-    steps: int = 0
     serial: int = 0
 
     def code_of(self, text: str, place: Place | None, *, is_warning: bool = False) -> Expr:
         """The number that stands for a message in the model's checks."""
-        message = Message(" ".join(text.split()), place, is_warning)
+        return self.number_of(Message(" ".join(text.split()), place, is_warning))
+
+    def number_of(self, message: Message) -> Expr:
         return ex.constant(self.messages.setdefault(message, len(self.messages) + 1))
 
     def obstacle(

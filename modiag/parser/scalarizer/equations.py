@@ -5,16 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from modiag import limits
 from modiag.errors import LimitError, ModiagError
 from modiag.model import expression as ex
 from modiag.model.dae import Equation, Reset, Role, Variable
-from modiag.model.expression import ZERO, Expr
+from modiag.model.expression import ZERO, Expr, Hybrid
 from modiag.model.function import Definition
+from modiag.model.loop import Loop
 from modiag.model.source import Origin
 from modiag.model.traversal import postorder
 from modiag.parser import names
 from modiag.parser import syntax as s
+from modiag.parser.scalarizer import events
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.context import Context
 from modiag.parser.scalarizer.expressions import Evaluator
@@ -26,19 +30,23 @@ from modiag.parser.scalarizer.values import Value
 class Expanded:
     equations: list[Equation] = field(default_factory=list)
     checks: list[Expr] = field(default_factory=list)
+    resets: list[Reset] = field(default_factory=list)
+
+    def add_effects(self, other: Expanded, condition: Expr = ex.TRUE) -> None:
+        """Take over the other's checks and resets, which then count only under `condition`."""
+        self.checks += [ex.select(condition, check, ZERO) for check in other.checks]
+        self.resets += [replace(r, condition=ex.logical_and(condition, r.condition)) for r in other.resets]
 
 
 class Equations:
-    def __init__(self, context: Context, variables: dict[str, Variable], resets: list[Reset]) -> None:
+    def __init__(self, context: Context, variables: dict[str, Variable]) -> None:
         self._context = context
         self._variables = variables
-        self._resets = resets
         self._evaluate = Evaluator(context)
-        self._evaluate.reports_warnings = True
+        self._evaluate.makes_events = True
 
     def expand(self, items: Sequence[s.Item], into: Expanded) -> Expanded:
         for item in items:
-            self._context.steps = 0
             try:
                 self._item(item, into)
                 if len(into.equations) > limits.SCALARS:
@@ -50,14 +58,12 @@ class Equations:
         return into
 
     def binding(self, symbols: Value, node: s.Node, origin: Origin, into: Expanded) -> None:
-        self._context.steps = 0
         value = self._evaluate(node)
         self._equate(symbols, value if v.shape(value) else v.fill(value, v.shape(symbols)), origin, into)
         self._collect(into)
 
     def _collect(self, into: Expanded) -> None:
-        if (code := self._evaluate.take_violation()) is not ZERO:
-            into.checks.append(code)
+        _collect_checks(self._evaluate, into)
 
     def _item(self, item: s.Item, into: Expanded) -> None:
         match item:
@@ -67,6 +73,7 @@ class Equations:
                     self._equate(self._evaluate(target), value, origin, into)
             case s.CallItem():
                 self._context.caller.outputs(item.call, self._evaluate)
+                _collect_effects(self._evaluate, item.at, into)
             case s.For():
                 for _ in self._evaluate.each(item.iterators):
                     self.expand(item.body, into)
@@ -86,6 +93,7 @@ class Equations:
             and isinstance(value, Expr)
             and value.op == "constant"
         ]
+        limits.charge(limits.STEPS_TO_DECLARE * (lhs.size if isinstance(lhs, np.ndarray) else 1))
         if isinstance(lhs, Expr) and isinstance(rhs, Expr):
             into.equations.append(Equation(lhs, rhs, origin, ", ".join(loops)))
             return
@@ -113,34 +121,36 @@ class Equations:
                 counts = f"{len(then.equations)} and {len(result.equations)}"
                 v.known(condition, f"the branches have {counts} equations, so the condition")
             pairs = _paired(then.equations, result.equations)
-            result = Expanded(
-                [_either(condition, *pair) for pair in pairs],
-                [ex.select(condition, check, ZERO) for check in then.checks]
-                + [ex.select(condition, ZERO, check) for check in result.checks],
-            )
+            otherwise, result = result, Expanded([_either(condition, *pair) for pair in pairs])
+            result.add_effects(then, condition)
+            result.add_effects(otherwise, ex.logical_not(condition))
         into.equations += result.equations
-        into.checks += result.checks
+        into.add_effects(result)
 
     def _when(self, item: s.When, into: Expanded) -> None:
-        if _schedules_a_table(item):
-            self.expand(item.branches[0][1], into)
-            return
-        resets_before = len(self._resets)
-        conditions = [leaf for test, _ in item.branches for leaf in v.leaves(self._evaluate(test))]
-        first, *others = [self.expand(body, Expanded()).equations for _, body in item.branches]
-        if any(len(other) != len(first) for other in others):
+        tests = [events.firing(test, self._evaluate) for test, _ in item.branches]
+        self._collect(into)
+        with events.without_events(self._evaluate):
+            branches = [self.expand(body, Expanded()) for _, body in item.branches]
+        first = branches[0].equations
+        values = [{equation.lhs: equation.rhs for equation in branch.equations} for branch in branches]
+        for equation in first:
+            if equation.lhs.op != "symbol" or equation.lhs.data[1]:
+                cause = "an equation in a `when` must have a variable on its left side"
+                raise ModiagError(cause, "Solve it for the variable that it sets.", equation.origin.place)
+        if any(other.keys() != values[0].keys() for other in values):
             raise ModiagError("the branches of this `when` set different variables", "Set the same in each.")
-        aligned = [[other for _, other in _paired(first, branch)] for branch in others]
-        for equation, *alternatives in zip(first, *aligned, strict=True):
-            values = [equation.rhs, *(alternative.rhs for alternative in alternatives)]
-            event = ex.opaque(self._context.obstacle("`when`", item.at), [*conditions, *values])
-            into.equations.append(replace(equation, rhs=event))
+        for equation in first:
+            value = events.hybrid(self._context, Hybrid.PRE, item.at, equation.lhs, name="when")
+            for test, branch in zip(tests[::-1], values[::-1], strict=True):
+                value = ex.select(test, branch[equation.lhs], value)
+            value = events.hybrid(self._context, Hybrid.AT_EVENTS, item.at, value)
+            into.equations.append(replace(equation, rhs=value))
             self._make_discrete(equation.lhs)
-        for position in range(resets_before, len(self._resets)):
-            reset = self._resets[position]
-            self._resets[position] = Reset(
-                reset.state, ex.opaque(reset.cause.data, [*conditions, *reset.cause.args])
-            )
+        is_open = ex.TRUE
+        for test, taken in zip(tests, branches, strict=True):
+            into.add_effects(taken, ex.logical_and(is_open, test))
+            is_open = ex.logical_and(is_open, ex.logical_not(test))
 
     def _make_discrete(self, symbol: Expr) -> None:
         if symbol.op == "symbol" and symbol.data[0] in self._variables:
@@ -149,9 +159,22 @@ class Equations:
     def algorithm(self, section: s.Section, into: Expanded) -> None:
         """One equation for each variable that the section assigns."""
         context = self._context
-        context.steps = 0
         evaluator = Evaluator(context)
+        evaluator.makes_events = not section.is_initial
         origins: dict[Expr, Origin] = {}
+        items = [node for node in s.walk(section.items) if isinstance(node, s.Item)]
+        set_by_when = {
+            symbol
+            for target in assigned_names([item for item in items if isinstance(item, s.When)])
+            for symbol in v.leaves(evaluator(_literal_part(target)))
+        }
+        for symbol in set_by_when:
+            self._make_discrete(symbol)
+        events.expect_effects(
+            [state for name in _reinitialised(items) for state in v.leaves(evaluator(_literal_part(name)))],
+            evaluator,
+        )
+        first: dict[str | Expr, Value] = {}
         for target in assigned_names(section.items):
             whole = _literal_part(target)
             for symbol in v.leaves(evaluator(whole)):
@@ -162,26 +185,25 @@ class Equations:
                 end = context.source.text.find(";", target.at)
                 origins.setdefault(symbol, Origin(context.source, target.at, end))
                 if variable.discrete and not section.is_initial:
-                    kept = context.obstacle(f"{variable.name} keeping its value from `pre`", target.at)
-                    evaluator.variables[symbol] = ex.opaque(kept, [symbol])
+                    first[symbol] = events.hybrid(context, Hybrid.PRE, target.at, symbol)
                 else:
-                    evaluator.variables[symbol] = variable.start or ZERO
+                    first[symbol] = variable.start or ZERO
+        evaluator.variables |= first
         evaluator.shadows_globals = True
         executor = Executor(
             evaluator, counts=lambda key: isinstance(key, str) or self._variables[key.data[0]].discrete
         )
         executor.run(section.items)
         results = [v.scalar(evaluator.variables[symbol]) for symbol in origins]
-        if any(expr.op == "call" for expr in postorder(results)):
-            results = Definition("algorithm", [], results).results
+        plain = [result for result in results if _suits_a_function(result)]
+        wrapped = dict(zip(plain, Definition("algorithm", [], plain).results, strict=True))
+        results = [wrapped.get(result, result) for result in results]
+        _collect_effects(evaluator, items[0].at if items else 0, into)
         for (symbol, origin), result in zip(origins.items(), results, strict=True):
-            if symbol in executor.set_by_when:
-                self._make_discrete(symbol)
-                start = origin.start
-                result = ex.opaque(context.obstacle("`when`", start), [result])
+            if symbol in set_by_when:
+                result = events.hybrid(context, Hybrid.AT_EVENTS, origin.start, result)
             into.equations.append(Equation(symbol, result, origin))
-        if (code := evaluator.take_violation()) is not ZERO:
-            into.checks.append(code)
+        _collect_checks(evaluator, into)
 
 
 def _literal_part(name: s.Name) -> s.Name:
@@ -193,17 +215,31 @@ def _literal_part(name: s.Name) -> s.Name:
     return s.Name(name.at, kept, names.join(kept))
 
 
-def _schedules_a_table(item: s.When) -> bool:
-    """CombiTimeTable uses `when` only to note its next knot, which follows from time alone."""
-    first = next(iter(item.branches[0][1]), None)
-    is_call = isinstance(first, s.Relation) and isinstance(first.rhs, s.Call)
-    return (
-        is_call
-        and len(item.branches) == 1
-        and first.rhs.function.endswith(  # type: ignore[union-attr]
-            ("Tables.Internal.getNextTimeEvent", "CombiTimeTable.getNextTimeEvent")
-        )
-    )
+def _suits_a_function(result: Expr) -> bool:
+    """A function makes no events. A search must make none: it has a slope only as a whole."""
+    nodes = postorder((result,))
+    callees = [expr.data for expr in nodes if expr.op == "call"]
+    if not callees or any(expr.op == "opaque" for expr in nodes):
+        return False
+    return any(isinstance(c, Loop) and c.iterates for c in callees) or not any(map(ex.is_event, nodes))
+
+
+def _reinitialised(items: Sequence[s.Item]) -> list[s.Name]:
+    calls = [item.call for item in items if isinstance(item, s.CallItem) and item.call.function == "reinit"]
+    firsts = [next(iter(call.arguments.positional), call.arguments.named.get("x")) for call in calls]
+    return [node for node in firsts if isinstance(node, s.Name)]
+
+
+def _collect_checks(evaluator: Evaluator, into: Expanded) -> None:
+    into.checks += [
+        code for code in (evaluator.take_violation(), evaluator.take_warning()) if code is not ZERO
+    ]
+
+
+def _collect_effects(evaluator: Evaluator, at: int, into: Expanded) -> None:
+    resets, stop = events.take_effects(evaluator, at)
+    into.resets += resets
+    into.checks += [] if stop is ZERO else [stop]
 
 
 def _paired(first: Sequence[Equation], second: Sequence[Equation]) -> list[tuple[Equation, Equation]]:

@@ -67,7 +67,7 @@ class Evaluator:
         self.declared: dict[str, s.Component] = {}  # a function's members, in their order
         self.iterating: dict[str, Callable[[], Type]] = {}  # gives each iterator's type
         self.shadows_globals = False
-        self.reports_warnings = False  # only where a warning cannot hide a later error
+        self.makes_events = False  # true in the model's own sections, outside `noEvent` and `when`
         self._sizes: list[int] = []
 
     def __call__(self, node: s.Node) -> Value:
@@ -325,7 +325,8 @@ class Evaluator:
     def _binary(self, operator: str, a: Value, b: Value) -> Value:
         combine = _OPERATORS[operator.lstrip(".")]
         if isinstance(a, Expr) and isinstance(b, Expr):
-            return combine(a, b)
+            value = combine(a, b)
+            return ex.event(value) if self.makes_events and operator in ("<", "<=", ">", ">=") else value
         if any(isinstance(next(v.as_array(x).flat, None), v.Record) for x in (a, b)):
             return _complex_arithmetic(operator.lstrip("."), a, b)
         if operator == "*":

@@ -71,7 +71,7 @@ class Scalarizer:
     def _expand(self) -> Model:
         file, declarations = self._file, self._declarations
         slots = [slot for slot in declarations.resolve_all() if not isinstance(slot.value, v.Handle)]
-        expander = Equations(self._context, declarations.variables, self._calls.resets)
+        expander = Equations(self._context, declarations.variables)
         regular, initial = Expanded(), Expanded(checks=declarations.checks)
         variables: dict[str, Variable] = {}
         for slot in slots:
@@ -101,8 +101,7 @@ class Scalarizer:
             checks=list(dict.fromkeys(regular.checks)),
             initial_checks=list(dict.fromkeys(initial.checks)),
             messages=list(self._context.messages),
-            resets=self._calls.resets,
-            terminations=self._calls.terminations,
+            resets=regular.resets,
             experiment=self._experiment(),
             assumed=declarations.assumed,
         )

@@ -13,6 +13,7 @@ from modiag.model.expression import FALSE, ONE, TRUE, ZERO, Expr
 from modiag.model.loop import Loop
 from modiag.model.traversal import substitute
 from modiag.parser import syntax as s
+from modiag.parser.scalarizer import events
 from modiag.parser.scalarizer import values as v
 from modiag.parser.scalarizer.expressions import VIOLATION, WARNING, Evaluator
 from modiag.parser.scalarizer.ranges import Span
@@ -63,7 +64,6 @@ class Executor:
         self.evaluate = evaluator
         self.context = evaluator.context
         self.counts = counts
-        self.set_by_when: set[Expr] = set()
         evaluator.variables |= {_RETURNED: FALSE, _BROKEN: FALSE}
 
     @property
@@ -205,14 +205,10 @@ class Executor:
             self.evaluate.violate(self.context.code_of(error.cause, error.place))
 
     def _when(self, item: s.When) -> None:
-        before = dict(self.variables)
-        tests = [v.leaves(self.evaluate(test)) for test, _ in item.branches]
-        events = [ex.opaque(self.context.obstacle("`when`", item.at), test) for test in tests]
+        tests = [events.firing(test, self.evaluate) for test, _ in item.branches]
         bodies = [self._runner(body) for _, body in item.branches]
-        self._branch([(lambda e=e: e, body) for e, body in zip(events, bodies, strict=True)], lambda: None)
-        for name, value in self.variables.items():
-            if isinstance(name, Expr) and value is not before[name]:
-                self.set_by_when.add(name)
+        with events.without_events(self.evaluate):
+            self._branch([(lambda e=e: e, body) for e, body in zip(tests, bodies, strict=True)], lambda: None)
 
     def _for(self, item: s.For) -> None:
         (name, values), *inner = item.iterators

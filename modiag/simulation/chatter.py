@@ -1,0 +1,71 @@
+"""Events that come ever faster: from rounding noise, from a sliding mode, or from a Zeno point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from modiag.errors import ModiagError
+from modiag.runtime.events import widen_band
+from modiag.simulation.integrand import Integrand
+
+_QUICK = 1e-6  # of the run, between two switches of one relation
+_PATIENCE = 8
+_WIDEST_BAND = 1e-6
+_MOST_QUICK = 2000
+
+
+class Chatter:
+    """A relation that noise switches gets a dead band. If that does not calm it, the model chatters."""
+
+    def __init__(self, model: Integrand, span: float) -> None:
+        self._model, self._at, self._span = model, model.memory.layout, span
+        count = self._at.watched_count
+        self._last, self._quick = [-math.inf] * count, [0] * count
+        self.interval = math.inf  # since the latest event's relation switched before
+        self._longest_stay: dict[tuple[int, float], float] = {}  # of a relation in a mode
+        self._piled_up: dict[int, float] = {}  # when a relation's switches did
+
+    def note(self, t: float, recent: float) -> None:
+        """Before an event that was located is handled. Switches as `recent` as this may be noise."""
+        w, at = self._model.w, self._at
+        due = np.flatnonzero(
+            w[at.modes : at.modes + at.watched_count] != w[at.next : at.next + at.watched_count]
+        )
+        self.interval = math.inf
+        for k in due.tolist():
+            since, self._last[k] = t - self._last[k], t
+            self.interval = min(self.interval, since)
+            stay = k, float(w[at.modes + k])
+            self._longest_stay[stay] = max(self._longest_stay.get(stay, 0.0), since)
+            is_quick = since < _QUICK * self._span or since <= recent
+            self._quick[k] = self._quick[k] + 1 if is_quick else 0
+            if self._quick[k] >= _PATIENCE:
+                if k < at.crossing_count and self._model.memory.jumps:
+                    self._piled_up[k] = t
+                is_calmed = k < at.crossing_count and widen_band(w, at, k, _WIDEST_BAND)
+                if not is_calmed and self._quick[k] > _MOST_QUICK:
+                    raise self.refusal(t, k)
+
+    def refuse_fall(self) -> None:
+        """Past a Zeno point, a ball falls through the floor that its `reinit` has always kept it above."""
+        w, at = self._model.w, self._at
+        for k, since in self._piled_up.items():
+            stays = [stay for (other, _), stay in self._longest_stay.items() if other == k]
+            is_forbidden = (
+                self._longest_stay.get((k, w[at.modes + k]), 0.0) < _QUICK * self._span < max(stays)
+            )
+            if is_forbidden and 1e-4 * w[at.peaks + k] < w[at.margins + k] < math.inf:
+                raise self.refusal(since, k)
+
+    def refusal(self, t: float, k: int) -> ModiagError:
+        origin = self._model.memory.origins[k]
+        cause = f"at time {t:g}, the model chatters: this switches to and fro without end: {origin.text}"
+        remedy = "Give the switch hysteresis, smooth it, or add a mode in which the plant rests on it."
+        return ModiagError(cause, remedy, origin.place)
+
+    def busiest(self, t: float) -> int | None:
+        """The mode that has switched last, if that was just now and not for the first time."""
+        k = max(range(len(self._last)), key=self._last.__getitem__, default=None)
+        return k if k is not None and self._quick[k] > 2 and t - self._last[k] < 1e-4 * self._span else None

@@ -1,0 +1,97 @@
+"""Cutting a model at logged variables, which become inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from modiag.analysis.dependence import Dependence, reach
+from modiag.analysis.signals import signals_to_cut
+from modiag.errors import listing
+from modiag.model.dae import Model, Role
+from modiag.model.expression import Expr
+from modiag.model.traversal import find_obstacle, symbols
+
+
+def follows_time_alone(dependence: Dependence, name: str) -> bool:
+    """Whether the unknown is a schedule: no state or input has a part in it."""
+    model, reached = dependence.model, reach([name], dependence.needs)
+    if not reached <= dependence.row_of.keys() or len(model.equations) != len(dependence.row_of):
+        return False
+    inputs = {variable.symbol for variable in model.having(Role.INPUT)}
+    equations = [model.equations[dependence.row_of[other]] for other in reached]
+    return reached.isdisjoint(dependence.states) and all(inputs.isdisjoint(e.symbols) for e in equations)
+
+
+def cut(dependence: Dependence, names: Collection[str]) -> tuple[Model, set[str]]:
+    """The model without the equations that determine these unknowns, and the unknowns that those held.
+
+    A signal is cut where it is set, so that all its copies follow the log.
+    """
+    model, rows, loosened = dependence.model, set(), set()
+    for name in names:
+        chain = dependence.copies_up_from(name)
+        is_copy = any(other in names for other in chain[1:]) or dependence.row_of.get(chain[-1]) in rows
+        setter = name if is_copy else chain[-1]
+        if setter in dependence.row_of:
+            rows.add(dependence.row_of[setter])
+            loosened.update(dependence.needs[setter])
+    known = {other for name in names for other in dependence.copies_up_from(name)}
+    return replace(
+        model,
+        equations=[equation for row, equation in enumerate(model.equations) if row not in rows],
+        initial_equations=[
+            e for e in model.initial_equations if known.isdisjoint(dependence.names_in(e.lhs, e.rhs))
+        ],
+        resets=[reset for reset in model.resets if known.isdisjoint(dependence.names_in(reset.state))],
+        variables={k: replace(v, fixed=False) if k in known else v for k, v in model.variables.items()},
+    ), loosened
+
+
+def pruned(model: Model, loosened: Collection[str], inputs: Sequence[Expr], wanted: Sequence[Expr]) -> Model:
+    """Without what served only the equations that were cut, and what then has no source.
+
+    All that the `wanted` expressions depend on stays. If there are none, so does all that the `inputs` drive.
+    """
+    dependence = Dependence(model)
+    roots = dependence.names_in(*wanted)
+    if not wanted:
+        driven = (
+            name for name, row in dependence.row_of.items() if set(inputs) & {*model.equations[row].symbols}
+        )
+        roots = list(reach(driven, dependence.users))
+    served = reach((name for name in loosened if name in dependence.row_of), dependence.needs)
+    gone = reach(served - reach(roots, dependence.needs), dependence.users)
+    rows = {dependence.row_of[name] for name in gone if name in dependence.row_of}
+
+    def stays(*parts: Expr) -> bool:
+        return all(symbol.data[0] not in gone for symbol in symbols(*parts))
+
+    return replace(
+        model,
+        variables={name: variable for name, variable in model.variables.items() if name not in gone},
+        equations=[equation for row, equation in enumerate(model.equations) if row not in rows],
+        initial_equations=[e for e in model.initial_equations if stays(e.lhs, e.rhs)],
+        checks=[check for check in model.checks if stays(check)],
+        initial_checks=[check for check in model.initial_checks if stays(check)],
+        resets=[reset for reset in model.resets if stays(reset.state)],
+    )
+
+
+def cut_remedy(model: Model, lines: Collection[int]) -> str:
+    """A sentence that names the cut, if any, which takes out the equations or obstacles on these lines."""
+    dependence = Dependence(model)
+
+    def is_there(row: int) -> bool:
+        equation = model.equations[row]
+        obstacle = find_obstacle(equation.residual, only_lasting=True)
+        return equation.origin.line in lines or bool(
+            obstacle and obstacle.place and obstacle.place.line in lines
+        )
+
+    culprits = [name for name, row in dependence.row_of.items() if is_there(row)]
+    signals = [signal.name for signal in signals_to_cut(model) if not signal.source.isdisjoint(culprits)]
+    names = signals or [name for name in culprits if name not in dependence.states][:1]
+    if not names:
+        return ""
+    return f" If the plant logs {listing(names, 6)}, list that under [inputs] with `cut = true`."
