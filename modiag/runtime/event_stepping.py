@@ -33,6 +33,7 @@ _LOCATED_TO = 1e-7  # of a sample, as are the next three
 _SHORTEST_LOOK = 2e-4
 _CHATTER = 1e-3
 _ROUNDING = 1e-9
+_PATIENCE = 5
 _WIDEST_BAND = 1e-3  # of a relation's size: an observer follows a sliding mode as a fine zigzag
 
 
@@ -83,6 +84,7 @@ def event_stepper(evaluate: Callable[..., int], smooth: Callable[..., int], at: 
         x_now, rates, u_now, u_next = x.copy(), x.copy(), u.copy(), u.copy()
         before, beyond = np.empty(at.crossing_count), np.empty(at.crossing_count)
         now, end, bound, weight, last_event = t, t + dt, math.inf, 1.0, -math.inf
+        quick = 0  # events in a row; a bounce makes two, and chatter more
         width = max(_LOCATED_TO * dt, 1e-15 * abs(end))
         look = max(w[at.flags + LOOK], _SHORTEST_LOOK * dt) if at.crossing_count else math.inf
         _copy(before, w, at.margins)
@@ -121,7 +123,8 @@ def event_stepper(evaluate: Callable[..., int], smooth: Callable[..., int], at: 
                 note_look(w, at, before, span)
             now, bound = target, bound if target < bound and not is_due else math.inf
             if status != FAILED and (is_due or now >= instant):
-                for k in range(at.crossing_count if now - last_event < _CHATTER * dt else 0):
+                quick = quick + 1 if now - last_event < _CHATTER * dt else 0
+                for k in range(at.crossing_count if quick > _PATIENCE else 0):
                     if w[at.modes + k] != w[at.next + k]:
                         widen_band(w, at, k, _WIDEST_BAND)
                 status = settle(now, x, u_next, p, w, rates, y)

@@ -91,6 +91,7 @@ def _roughness(w: Floats, at: Layout, before: Floats, span: float) -> float:
     return float(worst)
 
 
+@np.errstate(invalid="ignore")  # a relation in a branch that is not taken has an infinite margin
 def _roughness_plain(w: Floats, at: Layout, before: Floats, span: float) -> float:
     margins, size = w[at.margins : at.bands], abs(w[at.margins : at.bands])
     sags = abs((margins - before) / span - w[at.slopes : at.instants])
@@ -118,6 +119,7 @@ def _note_look(w: Floats, at: Layout, before: Floats, span: float) -> None:
             w[at.peaks + k] = margin
 
 
+@np.errstate(invalid="ignore")
 def _note_look_plain(w: Floats, at: Layout, before: Floats, span: float) -> None:
     margins, peaks = w[at.margins : at.bands], w[at.peaks : at.slopes]
     w[at.flags + LAST_LOOK], w[at.slopes : at.instants] = span, (margins - before) / span

@@ -11,6 +11,7 @@ from modiag.runtime.events import widen_band
 from modiag.simulation.integrand import Integrand
 
 _QUICK = 1e-6  # of the run, between two switches of one relation
+_DWINDLED = 1e-2  # of the longest stay in the same mode
 _PATIENCE = 8
 _WIDEST_BAND = 1e-6
 _MOST_QUICK = 2000
@@ -38,12 +39,15 @@ class Chatter:
             since, self._last[k] = t - self._last[k], t
             self.interval = min(self.interval, since)
             stay = k, float(w[at.modes + k])
-            self._longest_stay[stay] = max(self._longest_stay.get(stay, 0.0), since)
+            longest = self._longest_stay.get(stay, 0.0)
+            self._longest_stay[stay] = max(longest, since if since < math.inf else 0.0)
+            if k < at.crossing_count and self._model.memory.jumps and longest > _QUICK * self._span:
+                self._piled_up.pop(k, None)
+                if since < _DWINDLED * longest:
+                    self._piled_up[k] = t
             is_quick = since < _QUICK * self._span or since <= recent
             self._quick[k] = self._quick[k] + 1 if is_quick else 0
             if self._quick[k] >= _PATIENCE:
-                if k < at.crossing_count and self._model.memory.jumps:
-                    self._piled_up[k] = t
                 is_calmed = k < at.crossing_count and widen_band(w, at, k, _WIDEST_BAND)
                 if not is_calmed and self._quick[k] > _MOST_QUICK:
                     raise self.refusal(t, k)

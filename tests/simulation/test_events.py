@@ -1,0 +1,95 @@
+"""Events in `simulate`, against closed forms."""
+
+import pytest
+
+import modiag
+from tests.models import flat
+from tests.simulation.event_plants import PLANTS, exact
+
+CLOCK = "Real x(start = 0, fixed = true);"
+
+
+@pytest.fixture
+def simulated(tmp_path):
+    return lambda body, **options: modiag.simulate(flat(tmp_path, body), **options)
+
+
+@pytest.mark.parametrize("rows", [3, 211])
+@pytest.mark.parametrize("name", PLANTS)
+def test_closed_forms(simulated, name, rows):
+    body, _, stop = PLANTS[name]
+    result = simulated(body, stop=stop, interval=stop / rows)
+    assert result["x"] == pytest.approx(exact(name, result.time), abs=2e-5)
+
+
+def test_a_time_event_is_hit_exactly(simulated):
+    body = "discrete Real at(start = 0, fixed = true); equation when time >= 1 / 3 then at = time; end when;"
+    assert simulated(body)["at"][-1] == 1 / 3
+
+
+def test_a_window_far_shorter_than_a_step_is_found(simulated):
+    body = f"{CLOCK} Real y(start = 0, fixed = true); equation der(x) = 1;"
+    result = simulated(body + "der(y) = if abs(x - 37.3) < 0.001 then 500 else 0;", stop=100)
+    assert result["y"][-1] == pytest.approx(1, rel=1e-6)
+
+
+def test_roundings_make_events(simulated):
+    body = f"{CLOCK} Real y(start = 0, fixed = true); equation der(x) = 1; der(y) = floor(x) + mod(x, 0.5);"
+    assert simulated(body, stop=4)["y"][-1] == pytest.approx(6 + 1, rel=1e-7)
+
+
+def test_one_event_sets_off_the_next(simulated):
+    body = """Boolean a(start = false, fixed = true), b(start = false, fixed = true);
+    Integer edges(start = 0, fixed = true), changes(start = 0, fixed = true);
+    equation a = sin(6 * time) < -0.5; b = pre(a);
+    when edge(b) then edges = pre(edges) + 1; end when;
+    algorithm when change(b) then changes := changes + 1; end when;"""
+    result = simulated(body, stop=3.13)
+    assert (result["edges"][-1], result["changes"][-1]) == (3, 6)
+
+
+def test_initial_and_terminal(simulated):
+    body = """discrete Real first, last(start = 0, fixed = true);
+    equation when initial() then first = 2 + time; end when; when terminal() then last = time; end when;"""
+    result = simulated(body, start=1, stop=3, interval=1)
+    assert (list(result["first"]), list(result["last"])) == ([3, 3, 3], [0, 0, 3])
+
+
+@pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")
+def test_terminate_ends_the_rows(simulated):
+    result = simulated(f'{CLOCK} equation der(x) = 1; when x > 0.45 then terminate("full"); end when;')
+    assert result.time[-1] == pytest.approx(0.45)
+
+
+def test_an_ideal_diode_charges_to_the_peak(simulated):
+    body = """Real v(start = 0, fixed = true), s, i, drop; Boolean off(start = true);
+    equation off = s < 0; drop = if off then s else 1e-3 * s; i = if off then 1e-12 * s else s;
+    10 * sin(314.159 * time) = drop + v; 1e-3 * der(v) = i;"""
+    assert simulated(body, stop=1)["v"][-1] == pytest.approx(10, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        (f"{CLOCK} equation der(x) = if x > 0.5 then -1 else 1;", r"time 0\.5.*x\s*>\s*0\.5"),
+        (PLANTS["ball"][0], r"time 4\.06.*x\s*<\s*0"),
+        (
+            f"{CLOCK} Real v; equation der(x) = 1 - v; if time < 0.5 then v = 0; else x = 0; end if;",
+            r"time 0\.5.*index",
+        ),
+        ("Boolean b(start = false, fixed = true); equation b = time > 1 and not pre(b);", "time 1,.*settle"),
+        ("Real x(start = 1, fixed = true); equation der(x) = x * x;", r"time (1|0\.9999).*der\(x\)"),
+    ],
+    ids=["sliding", "Zeno", "index", "no fixed point", "escape"],
+)
+def test_what_cannot_go_on_ends_with_the_time_and_the_equation(simulated, body, words):
+    with pytest.raises(modiag.ModiagError, match=words) as refusal:
+        simulated(body, stop=6)
+    assert refusal.value.place.line
+
+
+def test_synthesized_data_follow_the_events(tmp_path, write):
+    flat(tmp_path, PLANTS["thermostat"][0])
+    study = write("study.toml", "model = 'model.mof'\nsample_time = 0.7\n[sensors]\nx.sigma = 1e-9")
+    frame = modiag.synthesize(study, write("scenario.toml", "duration = 14"))
+    assert frame["x"].to_numpy() == pytest.approx(exact("thermostat", frame["time"]), abs=1e-3)
