@@ -1,26 +1,32 @@
-"""The bank: an observer with all sensors, one without each, the model alone, and their tests.
+"""The test for a change: the filter's innovations over a block of rows, under CUSUM tests.
 
-An observer without a sensor may be blind to some wear, and would lag behind for good. So each block
-of rows starts all of them from the all-sensor estimate.
+With a constant gain this is the bank of the papers: an observer with all sensors, and one without each.
+One without a sensor may be blind to some wear, and would lag behind for good, so each block starts all
+from the all-sensor estimate. The extended filter needs no others: it leaves each reading out of each row.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from modiag.monitoring import cusum
 from modiag.monitoring.events import Event
-from modiag.monitoring.observer import Belief, Observer, Trace
+from modiag.monitoring.kalman_filter import Filtered, KalmanFilter
 from modiag.monitoring.rows import Rows
+from modiag.monitoring.start import first_values, start_of
 from modiag.runtime.basics import Floats
+from modiag.runtime.filtering import Belief, Flags
 
 BLOCK = 256
+SETTLING_ROWS, _MOST_SETTLING_ROWS = 40, 150
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -30,18 +36,21 @@ class Checkpoint:
     belief: Belief
     nominal: Belief  # of the model alone, in its nominal health
     tests: Floats
-    trusted: Floats  # 1 for a sensor that is used, 0 for one that is left out
+    in_use: Flags  # by sensor
     doubts: Floats  # by sensor, and last for all else: how far health is off if a rival explanation holds
-    shown: Floats  # the row and the tests on the way to the last alarm, before the rows were run again
-    blur: float = 1.0  # multiplies the noise while the model does not fit
+    alarm_tests: Floats  # the row and the tests on the way to the last alarm, before the rows were run again
+    first_values: Floats  # see `start.first_values`
+    is_first: bool = False  # no row has been run, so `nominal` is the first guess
+    inflation: float = 1.0  # multiplies the sensors' noise while the model does not fit
     events: tuple[Event, ...] = ()
     resets: tuple[int, ...] = ()  # rows at which the tests start again
     quiet_until: int = -1  # the last row whose alarm has been dealt with
     unsettled: int = 0  # rows for which a change of health is only the estimate settling
 
     @property
-    def weights(self) -> Floats:
-        return self.trusted / self.blur
+    def noise(self) -> Floats:
+        """What multiplies each sensor's sigma."""
+        return np.where(self.in_use, self.inflation, np.inf)
 
 
 @dataclass(frozen=True)
@@ -55,17 +64,14 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Block:
-    """Columns of `misfits` are the observers, the all-sensor one first. `focus` is the residual of each
-    sensor in the observer without it. `tests` are in units of their thresholds.
-    """
+    """`nominal` has the outputs of the model alone. `tests` are in units of their thresholds."""
 
     start: Checkpoint
     end: Checkpoint
     rows: Rows
-    trace: Trace
+    run: Filtered
     nominal: Floats
-    misfits: Floats
-    focus: Floats
+    scores: Floats
     evidence: Floats
     tests: Floats
 
@@ -76,55 +82,87 @@ class Block:
 
 
 class Bank:
-    """Tests: each observer's weighted residuals; then a rise, and a fall, along each `direction`."""
+    """The tests are, in this order, for the scatter of all readings and of all but each; and for a shift
+    of the scores along each sensor, and along the signature of each health parameter and suspect drive.
+    """
 
-    def __init__(self, observer: Observer, tuning: Tuning | None, pool: Executor | None) -> None:
-        self.observer, self.plant, self.subject, self._pool = observer, observer.plant, observer.subject, pool
-        self.sensor_count = m = len(self.plant.sigmas)
-        self.directions = np.hstack([np.eye(m), self.subject.influence() / self.plant.sigmas[:, None]])
-        count = m + 1 + 2 * self.directions.shape[1]
-        level = cusum.threshold(self.subject.study.monitor.false_alarms_per_year, self.plant.interval, count)
-        self.tuning = tuning or Tuning(np.ones(self.directions.shape[1]), np.full(count, level))
+    def __init__(self, kalman: KalmanFilter, tuning: Tuning | None, pool: Executor | None) -> None:
+        self.kalman, self.coordinates, self.subject, self._pool = (
+            kalman,
+            kalman.coordinates,
+            kalman.subject,
+            pool,
+        )
+        self.sensor_count = sensors = len(kalman.sigmas)
+        self._watched = [
+            *self.coordinates.health.tolist(),
+            *(each.offset for each in self.coordinates.drives),
+        ]
+        scores, rate = sensors + len(self._watched), self.subject.study.monitor.false_alarms_per_year
+        level = cusum.threshold(rate, kalman.interval, sensors + 1 + 2 * scores)
+        thresholds = np.full(sensors + 1 + 2 * scores * len(cusum.SHIFTS), level)
+        self.tuning = tuning or Tuning(np.ones(scores), thresholds)
 
     def first_checkpoint(self, rows: Rows) -> Checkpoint:
-        belief, m = self.observer.first_belief(rows), self.sensor_count
-        tests, doubts = np.zeros(len(self.tuning.thresholds)), np.zeros((m + 1, len(self.subject.health)))
-        start = self.observer.recentred(belief, rows)
-        return Checkpoint(start, belief, tests, np.ones(m), doubts, np.zeros((0, len(tests) + 1)))
+        start, tests = start_of(self.kalman, rows), np.zeros(len(self.tuning.thresholds))
+        slowness = 2 / max(self.subject.slowest_rate * self.kalman.interval, 1e-9)  # in rows
+        return Checkpoint(
+            belief=start.belief,
+            nominal=start.guess,
+            tests=tests,
+            in_use=np.ones(self.sensor_count, bool),
+            doubts=np.zeros((self.sensor_count + 1, len(self.subject.health))),
+            alarm_tests=np.zeros((0, len(tests) + 1)),
+            first_values=first_values(self.kalman, start.guess, rows),
+            is_first=True,
+            unsettled=int(min(SETTLING_ROWS + slowness, _MOST_SETTLING_ROWS)),
+        )
 
-    def each(self, jobs: list[Callable[[], Any]]) -> list[Any]:
-        if self._pool is None or not self.subject.is_compiled:
+    def each(self, jobs: Sequence[Callable[[], _Result]]) -> list[_Result]:
+        if self._pool is None or not self.subject.compilation.is_compiled:
             return [job() for job in jobs]
         return [future.result() for future in [self._pool.submit(job) for job in jobs]]
 
-    def run(self, start: Checkpoint, rows: Rows, weights: Floats | None = None) -> Block:
-        observer, m = self.observer, self.sensor_count
-        weights = start.weights if weights is None else weights
-        jobs: list[Callable[[], Any]] = [
-            partial(observer.run, start.belief, rows, weights),
-            partial(observer.simulate, start.nominal, rows),
-            *(
-                partial(observer.run, start.belief, rows, weights * kept, in_full=False)
-                for kept in 1 - np.eye(m)
-            ),
-        ]
-        (belief, trace), (nominal, expected), *others = self.each(jobs)
-        traces = [trace, *(other for _, other in others)]
-        misfits = np.column_stack([each.misfit for each in traces])
-        freedom = np.column_stack([each.freedom for each in traces])
-        focus = rows.readings - np.column_stack([each.predicted[:, j] for j, each in enumerate(traces[1:])])
-        shifts = cusum.evidence_of_shift(trace.along(self.directions), self.tuning.spreads)
-        evidence = np.hstack([cusum.evidence_of_scatter(misfits, freedom), shifts])
+    def run(self, start: Checkpoint, rows: Rows, noise: Floats | None = None) -> Block:
+        run, nominal, others = self._observers(start, rows, start.noise if noise is None else noise)
+        scores = np.hstack([run.sensor_scores, self.kalman.signature_scores(run, self._watched)])
+        evidence = np.hstack([_scatter(run, others), cusum.evidence_of_shift(scores, self.tuning.spreads)])
         resets = [k for k in np.searchsorted(rows.number, start.resets).tolist() if k < len(rows)]
         tests = cusum.cusum(start.tests, np.nan_to_num(evidence) / self.tuning.thresholds, resets)
         last = int(rows.number[-1])
         end = replace(
             start,
-            belief=belief,
-            nominal=nominal,
+            belief=run.belief,
+            nominal=nominal.belief if nominal else start.nominal,
             tests=tests[-1],
+            is_first=False,
             resets=tuple(row for row in start.resets if row > last),
-            shown=start.shown[start.shown[:, 0] > last],
+            alarm_tests=start.alarm_tests[start.alarm_tests[:, 0] > last],
             unsettled=max(start.unsettled - len(rows), 0),
         )
-        return Block(start, end, rows, trace, expected, misfits, focus / self.plant.sigmas, evidence, tests)
+        expected = nominal.trace.outputs if nominal else np.full_like(run.trace.outputs, np.nan)
+        return Block(start, end, rows, run, expected, scores, evidence, tests)
+
+    def _observers(
+        self, start: Checkpoint, rows: Rows, noise: Floats
+    ) -> tuple[Filtered, Filtered | None, list[Filtered]]:
+        """The filter with all sensors; the model alone, if it settles; and the rest of the bank, if any."""
+        kalman, settles = self.kalman, self.subject.settles
+        jobs = [partial(kalman.run, start.belief, rows, noise, self._watched)]
+        if settles:
+            jobs.append(partial(kalman.simulate, start.nominal, rows))
+        if self.subject.is_constant_gain:
+            left_out = np.eye(self.sensor_count, dtype=bool)
+            jobs += [partial(kalman.run, start.belief, rows, np.where(j, np.inf, noise)) for j in left_out]
+        runs = self.each(jobs)
+        return runs[0], runs[1] if settles else None, runs[1 + settles :]
+
+
+def _scatter(run: Filtered, others: Sequence[Filtered]) -> Floats:
+    """The evidence from all readings, and then from all but each."""
+    if others:
+        misfits = np.column_stack([other.misfit for other in others])
+    else:
+        misfits = np.maximum(run.misfit[:, None] - run.sensor_scores**2, 0.0)
+    freedom = np.column_stack([run.freedom, run.freedom[:, None] - run.is_read])
+    return cusum.evidence_of_scatter(np.column_stack([run.misfit, misfits]), freedom.astype(float))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -11,9 +11,10 @@ import numpy as np
 from modiag.errors import ModiagError, listing
 from modiag.monitoring import cusum
 from modiag.monitoring.bank import BLOCK, Bank, Tuning
-from modiag.monitoring.linear_plant import LinearPlant
-from modiag.monitoring.observer import Observer
+from modiag.monitoring.coordinates import Coordinates
+from modiag.monitoring.kalman_filter import Filtered, KalmanFilter
 from modiag.monitoring.rows import Rows
+from modiag.monitoring.start import start_of
 from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 
@@ -44,9 +45,8 @@ class Calibration:
         return replace(rows, readings=(rows.readings - self.offsets) / self.gains)
 
     def bank(self, subject: Subject, washes: Floats, pool: Executor | None) -> Bank:
-        return Bank(
-            Observer(LinearPlant(subject, self.interval, self.sigmas), self.origin, washes), self.tuning, pool
-        )
+        kalman = KalmanFilter(Coordinates(subject, self.interval, self.sigmas), self.origin, washes)
+        return Bank(kalman, self.tuning, pool)
 
 
 def calibrate(
@@ -54,7 +54,7 @@ def calibrate(
 ) -> Calibration:
     """Health is nominal, on average, over these rows."""
     _check_enough(subject, rows.readings)
-    expected = _expected(plain.bank(subject, washes, pool).observer, rows)
+    expected = _expected(plain.bank(subject, washes, pool).kalman, rows)
     _check_enough(subject, rows.readings - expected)
     offsets, gains, scatter = np.array(
         [_bias(*pair) for pair in zip(rows.readings.T, expected.T, strict=True)]
@@ -63,7 +63,7 @@ def calibrate(
     found = replace(plain, offsets=offsets, gains=gains, sigmas=sigmas, baseline_rows=len(rows))
     rows = found.corrected(rows)
     for _ in range(6):
-        factors = _noise_factors(found.bank(subject, washes, pool).observer, rows)
+        factors = _noise_factors(found.bank(subject, washes, pool).kalman, rows)
         found = replace(found, sigmas=np.maximum(found.sigmas * factors, _LEAST_NOISE * plain.sigmas))
         if abs(factors - 1).max() < 0.02:
             break
@@ -81,16 +81,20 @@ def _check_enough(subject: Subject, values: Floats) -> None:
         raise ModiagError(cause, remedy, subject.target.place("monitor", "baseline"))
 
 
-def _expected(observer: Observer, rows: Rows) -> Floats:
+def _runs(kalman: KalmanFilter, rows: Rows) -> Iterator[Filtered]:
+    belief = start_of(kalman, rows).belief
+    for first in range(0, len(rows), 4 * BLOCK):
+        yield (run := kalman.run(belief, rows[first : first + 4 * BLOCK]))
+        belief = run.belief
+
+
+def _expected(kalman: KalmanFilter, rows: Rows) -> Floats:
     """What the sound plant would read. One that never settles has to be steered by the readings."""
-    plant, m = observer.plant, len(observer.plant.sigmas)
-    belief = observer.first_belief(rows)
-    if not plant.subject.settles:
-        return observer.run(belief, rows, np.ones(m), in_full=False)[1].predicted[:, :m]
-    expected = observer.simulate(belief, rows)[1][:, :m]
-    if plant.has_memory:  # its first state is unknown
-        rows_to_settle = 5 / max(-math.log(plant.memory), 1e-9)
-        expected[: int(min(rows_to_settle, len(rows) / 2))] = np.nan
+    sensors, decay = len(kalman.sigmas), kalman.subject.slowest_rate * kalman.interval
+    if not decay:
+        return np.vstack([run.trace.outputs[:, :sensors] for run in _runs(kalman, rows)])
+    expected = kalman.simulate(start_of(kalman, rows).guess, rows).trace.outputs[:, :sensors]
+    expected[: int(min(5 / decay, len(rows) / 2))] = np.nan  # its first state is unknown
     return expected
 
 
@@ -110,14 +114,9 @@ def _bias(readings: Floats, expected: Floats) -> tuple[float, float, float]:
     return offset, 1.0, scatter
 
 
-def _noise_factors(observer: Observer, rows: Rows) -> Floats:
+def _noise_factors(kalman: KalmanFilter, rows: Rows) -> Floats:
     """Each sensor's residual against the others, as a share of what its noise should make it."""
-    m = len(observer.plant.sigmas)
-    belief, squares = observer.first_belief(rows), []
-    for first in range(0, len(rows), 8 * BLOCK):
-        belief, trace = observer.run(belief, rows[first : first + 8 * BLOCK], np.ones(m))
-        squares.append(np.minimum(trace.along(np.eye(m)) ** 2, 25.0))
-    every = np.vstack(squares)
+    every = np.vstack([np.minimum(run.sensor_scores**2, 25.0) for run in _runs(kalman, rows)])
     return np.asarray(np.sqrt(every.sum(axis=0) / np.maximum((every > 0).sum(axis=0), 1)))
 
 
@@ -127,8 +126,8 @@ def _tuning(bank: Bank, rows: Rows) -> Tuning:
     for first in range(0, len(rows), BLOCK):
         block = bank.run(state, rows[first : first + BLOCK])
         state = block.end
-        scatter.append(np.minimum(np.nan_to_num(block.evidence[:, : m + 1]), bank.observer.gate / 4))
-        along.append(np.clip(block.trace.along(bank.directions), -6.0, 6.0))
+        scatter.append(np.minimum(np.nan_to_num(block.evidence[:, : m + 1]), bank.kalman.gate / 4))
+        along.append(np.clip(block.scores, -6.0, 6.0))
     scores = np.vstack(along)
     batch = int(np.clip(len(scores) // 30, 1, 100))
     sums = scores[: len(scores) // batch * batch].reshape(-1, batch, scores.shape[1]).sum(axis=1)

@@ -25,7 +25,7 @@ def blind_spots(subject: Subject, sigmas: Floats, sizes: Floats) -> list[BlindSp
     """In the steady state at the design point. `sizes` make the health parameters comparable."""
     if not subject.health or not subject.settles:
         return []
-    influence = subject.influence() * sizes / sigmas[:, None]
+    influence = subject.influence()[:, : len(sizes)] * sizes / sigmas[:, None]
     mimics = np.linalg.pinv(influence, rcond=1e-9)
     left_over = np.linalg.norm(np.eye(len(sigmas)) - influence @ mimics, axis=0)
     return [

@@ -14,6 +14,8 @@ import numpy as np
 from modiag.runtime.basics import Floats
 
 YEAR = 365.25 * 86400
+# In standard deviations. By Siegmund's approximation, the three tests together stay within Lorden's bound.
+SHIFTS = (0.3, 1.0, 2.0)
 _FEWEST_ROWS = 5  # no spike is so large that it raises an alarm
 
 
@@ -23,14 +25,14 @@ def threshold(false_alarms_per_year: float, interval: float, tests: int) -> floa
 
 
 def evidence_of_shift(scores: Floats, spreads: Floats) -> Floats:
-    """The columns for a rise, and then those for a fall.
+    """For each of the `SHIFTS` in turn, the columns for a rise and then those for a fall.
 
-    `spreads` are 1 for white noise, where the tests are tuned for a shift of one standard deviation.
-    Scores that wander have a larger long-run spread: they count for less, and the shift is larger.
+    `spreads` are 1 for white noise. Scores that wander have a larger long-run spread: they count for
+    less, and the shifts are larger.
     """
-    variances = np.tile(spreads, 2) ** 2
-    shifts = variances**0.25
-    return np.asarray((shifts * np.hstack([scores, -scores]) - shifts**2 / 2) / variances)
+    variances, both = np.tile(spreads, 2) ** 2, np.hstack([scores, -scores])
+    shifts = [shift * variances**0.25 for shift in SHIFTS]
+    return np.hstack([(shift * both - shift**2 / 2) / variances for shift in shifts])
 
 
 def evidence_of_scatter(misfit: Floats, freedom: Floats) -> Floats:

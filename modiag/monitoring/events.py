@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,26 @@ class Event:
     end_row: int | None = None
     episodes: int = 1
     is_provisional: bool = False
+    revisions: int = 0  # how often its explanation has had to change
+    calm_rows: int = 0  # for which a varying fault has been too small to see
 
     @property
     def cause(self) -> str:
         """The kind of the likeliest explanation."""
         return self.candidates[0].kind if self.candidates else self.kind
+
+
+def latest(events: tuple[Event, ...], cause: str, name: str) -> int | None:
+    """The place of the last event with this cause."""
+    places = (k for k in reversed(range(len(events))) if (events[k].cause, events[k].name) == (cause, name))
+    return next(places, None)
+
+
+def with_event(events: tuple[Event, ...], place: int, event: Event) -> tuple[Event, ...]:
+    return (*events[:place], event, *events[place + 1 :])
+
+
+def ended(events: tuple[Event, ...], cause: str, name: str, row: int) -> tuple[Event, ...]:
+    k = latest(events, cause, name)
+    is_present = k is not None and events[k].end_row is None
+    return with_event(events, k, replace(events[k], end_row=row)) if k is not None and is_present else events

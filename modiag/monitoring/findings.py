@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modiag.monitoring import compressor_fouling, wear
+from modiag.monitoring import compressor_fouling, credibility, wear
 from modiag.monitoring.blind_spots import blind_spots
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.run import Outcome
@@ -19,7 +19,6 @@ from modiag.runtime.filtering import OUTLIER, OUTSIDE, RESTARTED
 
 _SAME_WASH = 86400.0  # seconds: a wash is often noted by its day alone
 _CLEAN_SHARE = 0.1  # of each wash cycle
-_TOGETHER = 20  # rows
 
 
 def _runs(condition: NDArray[np.bool_]) -> list[tuple[int, int]]:
@@ -27,39 +26,33 @@ def _runs(condition: NDArray[np.bool_]) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _doubting_coincidences(events: list[Event]) -> list[Event]:
-    """Sensors that fail together may rather show a change in the plant that the study does not list."""
-    faults = [e for e in events if e.cause in ("sensor", "input") and e.shape != "frozen"]
-    doubted = []
-    for event in events:
-        if event in faults and any(
-            e.name != event.name and abs(e.row - event.row) <= _TOGETHER for e in faults
-        ):
-            rivals = [*((c.kind, c.name) for c in event.candidates), ("unexplained", "unexplained")]
-            event = replace(
-                event, kind="ambiguous", candidates=tuple(Candidate(*rival, None) for rival in rivals)
-            )
-        doubted.append(event)
-    return doubted
-
-
 class Findings:
-    """`used` are the rows that gave an estimate."""
+    """`used` are the rows that gave an estimate, and `is_credible` says in which of them the model fits."""
 
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.subject, self.track = outcome, outcome.bank.subject, outcome.track
         self.times: Floats = outcome.clock["time"].to_numpy()
-        self._is_used = ((self.track["fate"] != OUTSIDE) & (self.track["readings"] > 0)).to_numpy()
+        self._is_used = ((self.track["status"] != OUTSIDE) & (self.track["readings"] > 0)).to_numpy()
         self.used: NDArray[np.int64] = self.track["row"].to_numpy()[self._is_used]
         used_times = self.times[self.used]
-        self.courses = [
+        self._coordinates = coordinates = outcome.bank.coordinates
+        self._estimated = [
             wear.Course(
                 name, nominal, self.used, used_times, *map(self.column, (f"health {name}", f"sigma {name}"))
             )
             for name, nominal in zip(self.subject.health, self.subject.nominal.tolist(), strict=True)
         ]
-        plant = outcome.bank.plant
-        self.blind_spots = blind_spots(self.subject, plant.sigmas, plant.doubt[plant.health])
+        self.blind_spots = blind_spots(
+            self.subject, coordinates.sigmas, coordinates.prior[coordinates.health]
+        )
+        self._causes = credibility.with_coincidences(self._with_frozen(list(outcome.last.events)))
+        for course, k in zip(self._estimated, coordinates.health.tolist(), strict=True):
+            variable = self.subject.variables[k]
+            self._causes += credibility.implausible(
+                course, variable, coordinates.sizes[k], coordinates.drift[k]
+            )
+        self.is_credible = credibility.credible_rows(self._causes, self.used)
+        self.courses = [credibility.widened(course, self.is_credible) for course in self._estimated]
 
     def column(self, name: str) -> Floats:
         """Over the rows that were used."""
@@ -67,11 +60,11 @@ class Findings:
 
     def estimates(self) -> dict[str, Any]:
         """For every row of the data. One that was not used has the last estimate, or the nominal value."""
-        rows, plant = np.arange(len(self.times)), self.outcome.bank.plant
+        rows, coordinates = np.arange(len(self.times)), self._coordinates
         latest = np.searchsorted(self.used, rows, side="right")
         columns: dict[str, Any] = {c.name: np.append(c.nominal, c.values)[latest] for c in self.courses}
-        for course, doubt in zip(self.courses, plant.doubt[plant.health], strict=True):
-            columns[f"{course.name}_sigma"] = np.append(np.float32(doubt), course.sigmas)[latest]
+        for course, prior in zip(self.courses, coordinates.prior[coordinates.health], strict=True):
+            columns[f"{course.name}_sigma"] = np.append(np.float32(prior), course.sigmas)[latest]
         return columns | {"used": np.isin(rows, self.used).astype(np.int8)}
 
     def limits(self, course: wear.Course) -> list[tuple[float, float]]:
@@ -79,10 +72,11 @@ class Findings:
 
     @cached_property
     def events(self) -> list[Event]:
-        events = _doubting_coincidences(self._with_frozen(self._with_washes(list(self.outcome.last.events))))
-        for course in self.courses:
+        doubtful = self.used[~self.is_credible]
+        events = self._with_washes([e for e in self._causes if e.kind != "wash" or e.row not in doubtful])
+        for course in (course.only(self.is_credible) if len(doubtful) else course for course in self.courses):
             events += [event for side in self.limits(course) for event in wear.crossings(course, *side)]
-        restarts = self.track["row"].to_numpy()[(self.track["fate"] == RESTARTED).to_numpy()]
+        restarts = self.track["row"].to_numpy()[(self.track["status"] == RESTARTED).to_numpy()]
         for group in np.split(restarts, np.flatnonzero(np.diff(restarts) > 1000) + 1):
             if len(group):
                 events.append(Event("restart", "restart", int(group[0]), int(group[0]), episodes=len(group)))
@@ -91,7 +85,7 @@ class Findings:
     def _with_washes(self, events: list[Event]) -> list[Event]:
         """A wash that the data show within a day of an announced one is that one."""
         near = min(_SAME_WASH, 2000 * self.outcome.calibration.interval)
-        for time in self.outcome.bank.observer.washes:
+        for time in self.outcome.bank.kalman.washes:
             if self.times[0] < time <= self.times[-1]:
                 seen = [
                     k
@@ -105,29 +99,35 @@ class Findings:
                     events.append(Event("wash", "wash", row, row, "announced"))
         return events
 
+    def flags(self, kind: str, name: str) -> NDArray[np.int8]:
+        """Of a sensor's or an input's values, in every row."""
+        return np.asarray(self.outcome.clock[f"{'input ' * (kind == 'input')}flag {name}"].to_numpy())
+
     def _with_frozen(self, events: list[Event]) -> list[Event]:
-        clock, names = self.outcome.clock, self.subject.sensors
-        flags = np.column_stack([clock[f"flag {name}"].to_numpy() for name in names])
-        is_kept, shortest = (clock["flag"] == KEPT).to_numpy(), self.subject.study.monitor.frozen_rows - 2
-        for j, name in enumerate(names):
-            rows = np.flatnonzero(is_kept & (flags[:, j] != MISSING))
-            for begin, end in _runs(flags[rows, j] == FROZEN):
+        subject, is_kept = self.subject, (self.outcome.clock["flag"] == KEPT).to_numpy()
+        shortest = subject.study.monitor.frozen_rows - 2
+        for kind, name in [
+            *(("sensor", x) for x in subject.sensors),
+            *(("input", x) for x in subject.inputs),
+        ]:
+            flags = self.flags(kind, name)
+            rows = np.flatnonzero(is_kept & (flags != MISSING))
+            for begin, end in _runs(flags[rows] == FROZEN):
                 if end - begin >= shortest:
                     onset, seen = int(rows[max(begin - 1, 0)]), int(rows[begin + shortest - 1])
                     over = int(rows[end]) if end < len(rows) else None
-                    frozen = Event(
-                        "sensor", name, onset, seen, "frozen", (), (Candidate("sensor", name, 1.0),), over
+                    # The jump to the frozen value, or what follows from it, is no fault of its own.
+                    span = range(onset - 3, over or len(flags))
+                    events = [e for e in events if (e.name, e.cause) != (name, kind) or e.row not in span]
+                    events.append(
+                        Event(kind, name, onset, seen, "frozen", (), (Candidate(kind, name, 1.0),), over)
                     )
-                    # The jump to the frozen value, or back from it, is no fault of its own.
-                    events = [
-                        e for e in events if (e.name, e.cause) != (name, "sensor") or abs(e.row - onset) > 3
-                    ]
-                    events.append(frozen)
         return events
 
     @cached_property
     def forecasts(self) -> list[wear.Forecast]:
         jumps = [event.row for event in self.events if event.cause in ("wash", "health", "restart")]
+        jumps += self.used[~self.is_credible][-1:].tolist()
         passed = {event.name for event in self.events if event.kind == "limit" and event.end_row is None}
         found = [
             wear.forecast(course, *side, max(jumps, default=0))
@@ -139,13 +139,12 @@ class Findings:
 
     @cached_property
     def counts(self) -> dict[str, Any]:
-        clock, fate = self.outcome.clock, self.track["fate"]
+        clock, status = self.outcome.clock, self.track["status"]
 
-        def by_sensor(flag: int) -> dict[str, int]:
-            is_kept = clock["flag"] == KEPT
-            return {
-                name: int((is_kept & (clock[f"flag {name}"] == flag)).sum()) for name in self.subject.sensors
-            }
+        is_kept = (clock["flag"] == KEPT).to_numpy()
+
+        def counted(kind: str, names: list[str], flag: int) -> dict[str, int]:
+            return {name: int((is_kept & (self.flags(kind, name) == flag)).sum()) for name in names}
 
         return {
             "rows": len(clock),
@@ -153,12 +152,14 @@ class Findings:
             "without_inputs": int((clock["flag"] == NO_INPUT).sum()),
             "outside_valid_range": int((clock["flag"] == OUT_OF_RANGE).sum()),
             "stalled": int((clock["flag"] == STALLED).sum()),
-            "outside_model": int((fate == OUTSIDE).sum()),
-            "without_readings": int((fate != OUTSIDE).sum()) - len(self.used),
-            "spikes": int((fate == OUTLIER).sum()),
+            "outside_model": int((status == OUTSIDE).sum()),
+            "without_readings": int((status != OUTSIDE).sum()) - len(self.used),
+            "spikes": int((status == OUTLIER).sum()),
             "gaps": int((np.diff(self.times) > 3.5 * self.outcome.calibration.interval).sum()),
-            "missing": by_sensor(MISSING),
-            "frozen": by_sensor(FROZEN),
+            "missing": counted("sensor", self.subject.sensors, MISSING),
+            "frozen": counted("sensor", self.subject.sensors, FROZEN),
+            "missing_inputs": counted("input", self.subject.inputs, MISSING),
+            "frozen_inputs": counted("input", self.subject.inputs, FROZEN),
         }
 
     @cached_property

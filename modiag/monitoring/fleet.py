@@ -10,12 +10,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from modiag.errors import ModiagError
 from modiag.files import PathLike
+from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.fleet_unit import UnitJob, monitor_unit
 from modiag.monitoring.locking import locked
-from modiag.monitoring.observer import compile_loop
 from modiag.monitoring.results.fleet import UNITS, Fleet, UnitResult, ranked_fleet, write_fleet
+from modiag.monitoring.rows import Rows
+from modiag.monitoring.subject import Subject
 from modiag.report.page import share_plotly
 from modiag.study.fleet_keys import FORMAT, FleetKeys
 from modiag.study.study_file import TomlFile
@@ -102,12 +106,23 @@ def _prepared(jobs: list[UnitJob], *, is_local: bool) -> list[UnitJob]:
             with contextlib.suppress(ModiagError), warnings.catch_warnings():  # the unit's own run will tell
                 warnings.simplefilter("ignore")
                 subject = job.subject()
-                subject.prepare_for(
+                subject.compilation.expect(
                     size // (_BYTES_A_VALUE * (len(subject.sensors) + len(subject.inputs) + 1))
                 )
-                if subject.is_compiled:
+                if subject.compilation.is_compiled:
                     compiled.add(study)
                     if is_local:
-                        compile_loop(subject)
+                        _compile(subject)
                 break
     return [replace(job, is_compiled=job.study in compiled) for job in jobs]
+
+
+def _compile(subject: Subject) -> None:
+    """Run one row, so that Numba compiles the filter and the model, and keeps them for other processes."""
+    point, calibration = (
+        subject.points[0],
+        Calibration.from_study(subject, subject.problem.sample_time or 1.0, 0.0),
+    )
+    bank = calibration.bank(subject, np.empty(0), None)
+    row = Rows(np.zeros(1, np.int64), np.zeros(1), point.u[None], point.y[None])
+    bank.run(bank.first_checkpoint(row), row)

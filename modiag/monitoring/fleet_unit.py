@@ -101,7 +101,7 @@ def _subject(study: Path, parameters: str, varied: tuple[str, ...], run: str) ->
 
 def monitor_unit(job: UnitJob) -> dict[str, Any]:
     subject = job.subject()
-    subject.is_compiled = job.is_compiled
+    subject.compilation.is_compiled = job.is_compiled
     try:
         result = monitored(
             subject,

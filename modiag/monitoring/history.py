@@ -18,19 +18,20 @@ ALL_SENSORS = "test"
 
 def clock_of(subject: Subject, times: Floats, screened: Screened) -> pl.DataFrame:
     flags = {f"flag {name}": screened.reading_flags[:, j] for j, name in enumerate(subject.sensors)}
+    flags |= {f"input flag {name}": screened.input_flags[:, k] for k, name in enumerate(subject.inputs)}
     return pl.DataFrame({"time": times, "flag": screened.row_flags, **flags})
 
 
 def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
     """Health has all its digits; what is only plotted has seven."""
-    m = len(subject.sensors)
+    m, slow = len(subject.sensors), slice(subject.own, subject.count)
     number = np.concatenate([block.rows.number for block in blocks])
     readings = np.vstack([block.rows.readings for block in blocks])
-    predicted = np.vstack([block.trace.predicted for block in blocks])
-    health = np.vstack([block.trace.health for block in blocks])
+    predicted = np.vstack([block.run.trace.outputs for block in blocks])
+    health = np.vstack([block.run.trace.state[:, slow] for block in blocks])
     # Two standard deviations reach as far as a rival explanation would take the estimate.
     sigma = np.vstack(
-        [np.sqrt(abs(b.trace.health_variance) + (b.start.doubts**2).sum(axis=0) / 4) for b in blocks]
+        [np.sqrt(abs(b.run.trace.variance[:, slow]) + (b.start.doubts**2).sum(axis=0) / 4) for b in blocks]
     )
     tests = np.vstack([_shown_tests(block) for block in blocks])
     nominal = np.vstack([block.nominal[:, :m] for block in blocks])
@@ -46,8 +47,8 @@ def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
         return pl.DataFrame(
             {
                 "row": number,
-                "fate": np.concatenate([block.trace.fate for block in blocks]).astype(np.int8),
-                "readings": np.concatenate([block.trace.freedom for block in blocks]).astype(np.int16),
+                "status": np.concatenate([block.run.trace.status for block in blocks]).astype(np.int8),
+                "readings": np.concatenate([block.run.freedom for block in blocks]).astype(np.int16),
                 **{f"health {name}": health[:, k] for k, name in enumerate(subject.health)},
                 **{f"sigma {name}": sigma[:, k].astype(np.float32) for k, name in enumerate(subject.health)},
                 **{name: values.astype(np.float32) for name, values in plotted.items()},
@@ -57,7 +58,7 @@ def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
 
 def _shown_tests(block: Block) -> Floats:
     """Rows that were run again after a diagnosis keep the tests that raised its alarm."""
-    tests, shown = block.tests.copy(), block.start.shown
+    tests, shown = block.tests.copy(), block.start.alarm_tests
     _, here, there = np.intersect1d(block.rows.number, shown[:, 0].astype(np.int64), return_indices=True)
     tests[here] = shown[there, 1:]
     return tests

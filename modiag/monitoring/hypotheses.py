@@ -3,157 +3,270 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from modiag.monitoring import cusum
-from modiag.monitoring.linear_plant import Indices
-from modiag.monitoring.shocks import Shocks, spikes
-from modiag.monitoring.window import Hypothesis, Window
-from modiag.runtime.filtering import GAP_SAMPLES, IS_ADRIFT, OUTSIDE
+from modiag.monitoring.coordinates import Suspect
+from modiag.monitoring.fit import fit_of
+from modiag.monitoring.jumps import Jump, Jumps
+from modiag.monitoring.start import FIRST_ROWS
+from modiag.monitoring.window import Hypothesis, Level, Window, log_prior
+from modiag.runtime.filtering import OUTSIDE
 
-_MOST_JUMPS = 7
-_MOST_ERRATIC = 2
+_MOST_JUMPS = 6
+_MOST_OF_A_KIND = 2  # of the explanations that need several runs each
 _CALM_ROWS = 20  # after a burst, to call it over
 
 # Log-probabilities before the data. Gradual wear is what a plant is expected to do.
 _PRIORS = {
     "sensor step": 0.7,
+    "sensor gain": -1.5,
     "sensor drift": -3.0,
+    "sensor varying": -6.0,
     "sensor erratic": -7.0,
+    "input step": -1.0,
+    "input gain": -3.0,
+    "input drift": -4.0,
+    "input varying": -7.0,
+    "input erratic": -7.0,
+    "fault step": -1.0,
+    "fault drift": -3.0,
+    "fault varying": -3.0,
     "health step": 0.0,
     "health drift": 1.0,
-    "input step": -1.0,
-    "fault step": -1.0,
     "recovery step": 3.0,
     "settling step": 0.0,
+    "settling varying": 0.0,
     "restart step": -8.0,
     "unexplained erratic": -7.0,
 }
 _TWO_AT_ONCE = -5.0
 _ALL_AT_ONCE = -2.0
+_KNOWN_CAUSE = 6.0  # one that is present already is likelier to change than another is to come
 
 
 def hypotheses(window: Window) -> list[Hypothesis]:
-    shocks = Shocks(window.plant, window.null, window.alarm)
-    jumps = sorted(_jumps(window, shocks), key=lambda pair: -pair[0])
-    # The linear ranking is rough for large jumps, so the best of each kind gets a trial too.
-    firsts = {(h.kind, h.shape, len(h.names) > 1): (e, h) for e, h in reversed(jumps)}
-    worthy = {id(h): h for e, h in [*jumps[:_MOST_JUMPS], *firsts.values()] if e > 0.5 * jumps[0][0] - 10}
-    begin, end = _burst(window)
-    return [
-        *worthy.values(),
-        *_recoveries(window, shocks),
-        *_lost_states(window, begin),
-        *_noise(window, begin, end),
-    ]
+    return _Explanations(window).worth_a_trial()
 
 
-def _jumps(window: Window, shocks: Shocks) -> Iterator[tuple[float, Hypothesis]]:
-    plant, subject = window.plant, window.plant.subject
+def _rank(hypothesis: Hypothesis) -> float:
+    assert hypothesis.jump is not None
+    return -hypothesis.jump.evidence - log_prior(hypothesis)
 
-    def jump(
-        kind: str, names: list[str], shape: str, where: Indices, prior: float = 0.0, row: int | None = None
-    ) -> tuple[float, Hypothesis]:
-        shock, prior = shocks.likeliest(where, row), prior + _PRIORS[f"{kind} {shape}"]
-        found = Hypothesis(kind, tuple(names), shape, prior, shock.row, shock.jump, shock.variances)
-        return shock.evidence + prior, found
 
-    used = np.flatnonzero(window.weights[window.alarm]).tolist()
-    steps = [jump("sensor", [subject.sensors[j]], "step", plant.offsets[[j]]) for j in used]
-    yield from steps
-    for j in used:
-        yield jump("sensor", [subject.sensors[j]], "drift", plant.offset_ramps[[j]])
-    if len(used) > 3:
-        row = max(steps, key=lambda pair: pair[0])[1].onset
-        both = (
-            jump(
-                "sensor",
-                [subject.sensors[j] for j in pair],
-                "step",
-                plant.offsets[list(pair)],
-                _TWO_AT_ONCE,
-                row,
+def noise_of(values: np.ndarray) -> float:
+    """A signal's noise, from its second differences."""
+    bends = np.diff(values[np.isfinite(values)], 2)
+    return float(np.sqrt((bends**2).mean() / 6)) if len(bends) else 0.0
+
+
+class _Explanations:
+    def __init__(self, window: Window) -> None:
+        self._window, self._coordinates, self._subject = window, window.coordinates, window.bank.subject
+        self._jumps = Jumps(window.kalman, window.null, window.alarm)
+        self._present = [event for event in window.state.events if event.end_row is None]
+        found = (self._coordinates.suspect(event.cause, event.name) for event in self._present)
+        self._known = [suspect for suspect in found if suspect]
+        self._sensors = [each for each in self._coordinates.sensors if window.state.in_use[each.index]]
+        self._suspects = [*self._sensors, *self._coordinates.drives]
+        self._begin, self._end = self._burst()
+
+    def worth_a_trial(self) -> list[Hypothesis]:
+        jumps = sorted([*self._errors(), *self._two_sensors(), *self._health()], key=_rank)
+        # The linear ranking is rough for large jumps, so the best of each kind gets a trial too.
+        firsts = {(h.kind, h.shape, len(h.names) > 1): h for h in reversed(jumps)}
+        least = -0.5 * _rank(jumps[0]) - 10 if jumps else 0.0
+        worthy = {id(h): h for h in [*jumps[:_MOST_JUMPS], *firsts.values()] if -_rank(h) > least}
+        return [
+            *worthy.values(),
+            *self._varying(jumps),
+            *self._rivals(),
+            *self._from_the_start(),
+            *self._recoveries(),
+            *self._lost_states(),
+            *self._dead_inputs(),
+            *self._noisy_inputs(),
+            *self._noisy_sensors(),
+            self._misfit(),
+        ]
+
+    def _of(self, suspect: Suspect, shape: str, onset: int) -> Hypothesis:
+        prior = _PRIORS[f"{suspect.kind} {shape}"] + _KNOWN_CAUSE * (suspect in self._known)
+        return Hypothesis(suspect.kind, (suspect.name,), shape, prior, onset, (suspect,))
+
+    def _jump_of(self, suspect: Suspect, shape: str, jump: Jump) -> Hypothesis:
+        return replace(self._of(suspect, shape, jump.row), jump=jump)
+
+    def _errors(self) -> Iterator[Hypothesis]:
+        """An offset, a gain error or a drift of one sensor, input or fault parameter."""
+        for suspect in self._suspects:
+            yield self._jump_of(suspect, "step", self._jumps.likeliest([suspect.offset]))
+            # What was taken for an offset may be a part of a drift or a gain error, and is found again.
+            also = [suspect.offset] * (suspect in self._known)
+            drift = self._jumps.likeliest([*also, suspect.rate])
+            if drift.row == 0:  # it began before the window
+                drift = self._jumps.likeliest([suspect.offset, suspect.rate], 0)
+            yield self._jump_of(suspect, "drift", drift)
+            if suspect.gain is not None:
+                yield self._jump_of(suspect, "gain", self._jumps.likeliest([*also, suspect.gain]))
+
+    def _two_sensors(self) -> Iterator[Hypothesis]:
+        if len(self._sensors) > 3:
+            steps = [self._jumps.likeliest([sensor.offset]) for sensor in self._sensors]
+            row, prior = max(steps, key=lambda jump: jump.evidence).row, _PRIORS["sensor step"] + _TWO_AT_ONCE
+            pairs = []
+            for a, b in itertools.combinations(self._sensors, 2):
+                jump = self._jumps.likeliest([a.offset, b.offset], row)
+                pairs.append(Hypothesis("sensor", (a.name, b.name), "step", prior, row, (a, b), jump))
+            yield min(pairs, key=_rank)
+
+    def _health(self) -> Iterator[Hypothesis]:
+        """A step, or wear that is faster than its `drift`: of one parameter, the washable ones, or all."""
+        subject, coordinates, count = self._subject, self._coordinates, len(self._subject.health)
+        groups = [*((k,) for k in range(count)), tuple(subject.washable), tuple(range(count))]
+        for group in map(list, filter(None, dict.fromkeys(groups))):
+            names = tuple(subject.health[k] for k in group)
+            rarity = 0.0 if len(group) == 1 or group == subject.washable else _ALL_AT_ONCE
+            for shape, moved in (("step", coordinates.health), ("drift", coordinates.health_rates)):
+                jump = self._jumps.likeliest(moved[group].tolist())
+                prior = _PRIORS[f"health {shape}"] + rarity * (shape == "step")
+                yield Hypothesis("health", names, shape, prior, jump.row, jump=jump)
+
+    def _varying(self, jumps: Sequence[Hypothesis]) -> Iterator[Hypothesis]:
+        """Any course at all, as a random walk. It starts at the earliest onset that the other shapes give."""
+        ranked = list(dict.fromkeys(h.suspects[0] for h in jumps if len(h.suspects) == 1))
+        faults = [each for each in ranked if each.kind == "fault"][: 3 * _MOST_OF_A_KIND]
+        others = [each for each in ranked if each.kind != "fault"][:_MOST_OF_A_KIND]
+        for suspect in dict.fromkeys([*faults, *others, *(each for each in self._known if each in ranked)]):
+            step, drift = (self._jumps.likeliest([k]) for k in (suspect.offset, suspect.rate))
+            onset = min(max(step, drift, key=lambda jump: jump.evidence).row, self._begin)
+            present = self._window.state.belief.drift[suspect.offset]
+            guess = max(step.prior[0] / 8, 2 * drift.prior[0], 4 * present)
+            yield replace(self._of(suspect, "varying", onset), level=Level("drift", suspect.offset, guess))
+
+    def _rivals(self) -> Iterator[Hypothesis]:
+        """An earlier event may have been put down to the wrong one of its candidates."""
+        for event in self._present:
+            blamed = self._coordinates.suspect(event.cause, event.name)
+            for candidate in event.candidates[1:] if blamed else ():
+                if (rival := self._coordinates.suspect(candidate.kind, candidate.name)) in self._suspects:
+                    assert rival is not None
+                    onset = int(np.searchsorted(self._window.rows.number[: self._begin], event.row))
+                    jump = self._jumps.likeliest(
+                        [*range(self._subject.count), rival.offset, rival.rate], onset
+                    )
+                    prior = np.append(jump.prior[:-2], [100 * jump.prior[-2], jump.prior[-1]])
+                    found = self._jump_of(rival, "step", replace(jump, size=0 * prior, prior=prior))
+                    yield replace(found, prior=found.prior + 2 * _KNOWN_CAUSE, cleared=blamed)
+
+    def _from_the_start(self) -> Iterator[Hypothesis]:
+        """A fault that is there from the first row has spoilt the first estimate, so that is made again."""
+        window, states = self._window, list(range(self._subject.count))
+        first = window.blocks[0].start
+        if not first.is_first:
+            return
+        given, found = len(self._subject.inputs), []
+        for suspect, shape in itertools.product(self._suspects, ("step", "gain")):
+            if (moved := suspect.offset if shape == "step" else suspect.gain) is None:
+                continue
+            jump = self._jumps.likeliest([*states, moved], 0)
+            size = 0.3 if shape == "gain" else max(3 * jump.prior[-1], abs(jump.size[-1]))
+            if suspect.kind == "sensor":
+                logged, expected = np.nan_to_num(first.first_values[:, given + suspect.index])
+                size = max(size, abs(logged - expected) / (1.0 if shape == "step" else abs(expected) or 1.0))
+            jump = replace(jump, size=0 * jump.size, prior=np.append(jump.prior[:-1], size))
+            found.append(replace(self._jump_of(suspect, shape, jump), is_from_start=True))
+        # After an early alarm the first estimate may be too far off for the linear ranking to hold.
+        yield from found if window.alarm < 2 * FIRST_ROWS else sorted(found, key=_rank)[: 2 * _MOST_OF_A_KIND]
+        if states:
+            yield replace(self._settling("settling", states, 0), is_from_start=True)
+
+    def _settling(self, kind: str, coordinates: list[int], onset: int) -> Hypothesis:
+        prior = self._coordinates.prior[coordinates]
+        jump = Jump(onset, tuple(coordinates), 0.0, 0 * prior, prior)
+        return Hypothesis(kind, (), "step", _PRIORS[f"{kind} step"], onset, jump=jump)
+
+    def _recoveries(self) -> Iterator[Hypothesis]:
+        """An error that is being estimated may have gone."""
+        for suspect in self._known:
+            if suspect in self._suspects:
+                onset, prior = self._jumps.likeliest([suspect.offset]).row, _PRIORS["recovery step"]
+                yield Hypothesis(
+                    "recovery", (suspect.name,), "step", prior + _KNOWN_CAUSE, onset, cleared=suspect
+                )
+
+    def _lost_states(self) -> Iterator[Hypothesis]:
+        """The filter may have taken a wrong turn after a gap, or lost track of the plant."""
+        window, states = self._window, self._coordinates.states.tolist()
+        if self._subject.has_memory(window.kalman.interval):
+            before = slice(window.alarm + 1)
+            times = np.append(
+                window.blocks[0].start.belief.time + window.kalman.origin, window.rows.time[before]
             )
-            for pair in itertools.combinations(used, 2)
-        )
-        yield max(both, key=lambda pair: pair[0])
-    count = len(subject.health)
-    for group in dict.fromkeys([*((k,) for k in range(count)), tuple(subject.washable), tuple(range(count))]):
-        if group:
-            names = [subject.health[k] for k in group]
-            is_usual = len(group) == 1 or list(group) == subject.washable
-            yield jump("health", names, "step", plant.health[list(group)], 0.0 if is_usual else _ALL_AT_ONCE)
-            yield jump("health", names, "drift", plant.health_ramps[list(group)])
-    for k, (kind, name) in enumerate(subject.suspects):
-        yield jump(kind, [name], "step", plant.drives[[k]])
+            is_after_gap = np.diff(times) > 2.5 * window.kalman.interval
+            is_after_gap[1:] |= window.null.trace.status[before][:-1] == OUTSIDE
+            if len(gaps := np.flatnonzero(is_after_gap).tolist()):
+                jumps = [self._jumps.likeliest(states, row) for row in gaps[-20:]]
+                likeliest = max(jumps, key=lambda jump: jump.evidence).row
+                yield self._settling("settling", states, likeliest)
+            yield self._settling("restart", states, self._begin)
 
-
-def _recoveries(window: Window, shocks: Shocks) -> Iterator[Hypothesis]:
-    """An offset that is being estimated may have gone."""
-    plant, subject = window.plant, window.plant.subject
-    names = [*subject.sensors, *(name for _, name in subject.suspects)]
-    variances = window.blocks[0].start.belief.covariance.diagonal()
-    for name, coordinate in zip(names, [*plant.offsets.tolist(), *plant.drives.tolist()], strict=True):
-        if variances[coordinate] > 0:
-            onset = shocks.likeliest(np.array([coordinate])).row
-            yield Hypothesis(
-                "recovery", (name,), "step", _PRIORS["recovery step"], onset, closed=(coordinate,)
+    def _dead_inputs(self) -> Iterator[Hypothesis]:
+        """An input that is missing or frozen may move faster than it used to."""
+        window, count = self._window, self._subject.count
+        is_dead = np.isnan(window.rows.inputs[self._begin : window.alarm + 1]).any(axis=0)
+        for k in np.flatnonzero(is_dead).tolist():
+            usual = max(
+                window.state.belief.input_activity[k], (0.005 * self._coordinates.sizes[count + k]) ** 2
             )
+            level, prior = Level("input_activity", k, 4 * usual), _PRIORS["settling varying"] + _KNOWN_CAUSE
+            yield Hypothesis("settling", (), "varying", prior, max(self._begin - 10, 0), level=level)
 
+    def _burst(self) -> tuple[int, int | None]:
+        """The stretch around the alarm in which the innovations are too large, and its end if it has one."""
+        null, alarm = self._window.null, self._window.alarm
+        largest = (null.sensor_scores**2).max(axis=1)
+        scatter = cusum.evidence_of_scatter(null.misfit, null.freedom.astype(float))
+        steps = np.minimum(np.maximum(scatter, largest / 2 - 3), 8.0)
+        begin = alarm - int(np.cumsum(steps[alarm::-1]).argmax())
+        end = alarm + int(np.cumsum(steps[alarm:]).argmax()) + 1
+        return begin, end if end <= len(steps) - _CALM_ROWS else None
 
-def _lost_states(window: Window, begin: int) -> Iterator[Hypothesis]:
-    """The observer may have taken a wrong turn where it knew little, or lost track of the plant."""
-    plant, null = window.plant, window.null
-    rest = np.zeros(len(plant.scale))
-    is_start = window.blocks[0].start.unsettled > 0 and window.blocks[0].start.belief.notes[IS_ADRIFT] > 0
-    if is_start:
-        opened = plant.variances(plant.states, plant.health)
-        yield Hypothesis("settling", (), "step", _PRIORS["settling step"], 0, rest, opened)
-    if plant.has_memory:
-        before = slice(window.alarm + 1)
-        is_gap = np.diff(window.rows.time[before]) > GAP_SAMPLES * plant.interval
-        opened = plant.variances(plant.states)
-        for row in np.flatnonzero(is_gap | (null.fate[before][:-1] == OUTSIDE))[-1:].tolist():
-            yield Hypothesis("settling", (), "step", _PRIORS["settling step"], row + 1, rest, opened)
-        yield Hypothesis("restart", (), "step", _PRIORS["restart step"], begin, rest, opened)
+    def _noisy_inputs(self) -> Iterator[Hypothesis]:
+        window = self._window
+        for suspect in self._coordinates.drives:
+            if suspect.kind == "input":
+                noise = noise_of(window.rows.inputs[max(self._begin - 2, 0) :, suspect.index])
+                if noise > 1.3 * window.state.belief.input_noise[suspect.index]:
+                    level = Level("input_noise", suspect.index, noise)
+                    yield replace(self._of(suspect, "erratic", self._begin), level=level)
 
+    def _noisy_sensors(self) -> Iterator[Hypothesis]:
+        """The suspects are the sensors without which the rest fit best, and the one furthest off."""
+        window, count = self._window, len(self._subject.sensors)
+        burst = window.null[self._begin : self._end]
+        is_kept = ~burst.is_spike if burst.is_spike.mean() < 0.05 else np.ones(len(burst), bool)
+        readings = np.maximum(burst.is_read[is_kept].sum(axis=0), 1)
+        squares = (burst.sensor_scores[is_kept] ** 2).sum(axis=0) / readings
+        # A score is measured against the others' prediction too, so the sensor's noise is only a share.
+        noise = window.kalman.sigmas * window.state.inflation
+        shares = (burst.trace.whitener[is_kept] ** 2).sum(axis=(0, 1)) / readings * noise**2
+        factors = np.sqrt(1 + np.maximum(squares - 1, 0.0) / np.maximum(shares, 1e-6))
+        without = np.vstack([block.evidence for block in window.blocks])[
+            self._begin : self._end, 1 : count + 1
+        ]
+        misfits = np.log1p(np.maximum(without, 0.0)).sum(axis=0)
+        by_misfit = sorted(self._sensors, key=lambda sensor: misfits[sensor.index])[:_MOST_OF_A_KIND]
+        by_score = sorted(self._sensors, key=lambda sensor: -squares[sensor.index])[:1]
+        for sensor in dict.fromkeys([*by_misfit, *by_score]):
+            factor = np.where(np.arange(count) == sensor.index, max(factors[sensor.index], 1.01), 1.0)
+            yield replace(self._of(sensor, "erratic", self._begin), noise=factor, until=self._end)
 
-def _burst(window: Window) -> tuple[int, int | None]:
-    """The stretch around the alarm in which the residuals are too large, and its end if it has one."""
-    null, alarm = window.null, window.alarm
-    largest = (null.along(np.eye(len(window.plant.sigmas))) ** 2).max(axis=1)
-    scatter = cusum.evidence_of_scatter(null.misfit, null.freedom.astype(float))
-    steps = np.minimum(np.maximum(scatter, largest / 2 - 3), 8.0)
-    begin = alarm - int(np.cumsum(steps[alarm::-1]).argmax())
-    end = alarm + int(np.cumsum(steps[alarm:]).argmax()) + 1
-    return begin, end if end <= len(steps) - _CALM_ROWS else None
-
-
-def _noise(window: Window, begin: int, end: int | None) -> Iterator[Hypothesis]:
-    """Any fault at all of one sensor, or of everything.
-
-    The suspects are the sensors whose observers fit best, focused by those observers' residuals of them.
-    """
-    subject, burst = window.plant.subject, window.null[begin:end]
-    count = len(subject.sensors)
-    kept = ~spikes(burst) if spikes(burst).mean() < 0.05 else np.ones(len(burst.fate), bool)
-    squares = burst.along(np.eye(count))[kept] ** 2
-    # A sensor's score is measured against the others' prediction of it too, which its own noise is less than.
-    shares = (burst.whitener[kept] ** 2).sum(axis=1).mean(axis=0) / np.maximum(
-        window.weights[begin], 1e-9
-    ) ** 2
-    factors = np.sqrt(1 + np.maximum(squares.mean(axis=0) - 1, 0.0) / np.maximum(shares, 1e-6))
-
-    misfits = np.vstack([block.misfits for block in window.blocks])[begin:end, 1:]
-    focus = np.nan_to_num(np.vstack([block.focus for block in window.blocks])[begin:end])
-    used = np.flatnonzero(window.weights[window.alarm])
-    suspects = used[np.argsort(np.log1p(misfits[:, used]).sum(axis=0))][:_MOST_ERRATIC].tolist()
-    for j in dict.fromkeys([*suspects, *used[np.argsort(-abs(focus[:, used]).mean(axis=0))][:1].tolist()]):
-        noise = np.where(np.arange(count) == j, factors, 1.0)
-        prior = _PRIORS["sensor erratic"]
-        yield Hypothesis("sensor", (subject.sensors[j],), "erratic", prior, begin, noise=noise, until=end)
-    level = np.sqrt(max(burst.misfit[kept].sum() / max(burst.freedom[kept].sum(), 1), 1.0))
-    prior = _PRIORS["unexplained erratic"]
-    yield Hypothesis("unexplained", (), "erratic", prior, begin, noise=np.full(count, level), until=end)
+    def _misfit(self) -> Hypothesis:
+        """All readings are further off than the study says."""
+        level = np.sqrt(max(fit_of(self._window.null[self._begin : self._end]).scatter, 1.0))
+        noise, prior = np.full(len(self._subject.sensors), level), _PRIORS["unexplained erratic"]
+        return Hypothesis("unexplained", (), "erratic", prior, self._begin, noise=noise, until=self._end)

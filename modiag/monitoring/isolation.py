@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from modiag.monitoring.bank import Bank, Block
 from modiag.monitoring.events import Candidate
+from modiag.monitoring.fit import fit_of
 from modiag.monitoring.hypotheses import hypotheses
 from modiag.monitoring.rows import Rows
 from modiag.monitoring.window import Trial, Window
@@ -18,8 +19,9 @@ from modiag.runtime.basics import Floats
 # Rows after the alarm: to part two things that happen close together, as a rule, and in doubt.
 SHORT, USUAL, LONG = 24, 120, 480
 _MARGIN = 5.0  # a rival is ruled out at odds of exp(5) = 150 to 1
+_CLEAR_MARGIN = 15.0  # below it, later rows are awaited
 _LEAST_SCORE = 3.0
-_WORST_FIT = 1.4
+_WORST_SCATTER, _WORST_BIAS = 1.4, 2.5
 _NO_RIVALS = ("unexplained", "restart", "settling", "recovery")
 
 
@@ -28,103 +30,129 @@ class Diagnosis:
     """`best` is None if nothing has happened after all. `doubt` is how far the rivals' health differs."""
 
     window: Window
+    trials: tuple[Trial, ...]  # the likeliest first
     best: Trial | None
     candidates: tuple[Candidate, ...]
     doubt: Floats
     is_complete: bool
 
     @property
-    def is_ambiguous(self) -> bool:
-        """Between more than ways to change in health."""
-        causes = {"health" if c.kind in ("health", "wash") else (c.kind, c.name) for c in self.candidates}
+    def is_close(self) -> bool:
+        """Whether another cause comes near. The ways to change in health count as one."""
+        near = [
+            trial.hypothesis for trial in self.trials if trial.score > self.trials[0].score - _CLEAR_MARGIN
+        ]
+        causes = {
+            () if h.kind == "health" else h.names for h in near if h.kind == "health" or len(h.names) == 1
+        }
         return len(causes) > 1
 
 
 def diagnose(bank: Bank, blocks: Sequence[Block], rows: Rows, alarm: int) -> Diagnosis:
     """`rows` start with the blocks', and `alarm` counts in them."""
+    whole = Window(bank, blocks, rows, alarm)
 
     def over(after: int) -> Diagnosis:
-        window = Window(bank, blocks, rows, alarm, alarm + after)
-        return _weighed(window, is_complete=len(rows) >= alarm + after)
+        return _weighed(whole.until(alarm + after), is_complete=len(rows) >= alarm + after)
 
     found = over(USUAL)
-    if found.best and (not _is_explained(found) or _is_erratic_for_good(found.best)):
+    if found.best is None:
+        return found
+    hypothesis, is_explained = found.best.hypothesis, _is_explained(found)
+    is_restless = hypothesis.kind == "sensor" and not hypothesis.jump and hypothesis.until is None
+    if not is_explained or is_restless:
         early = over(SHORT)  # two steps in a row may look like no step at all
-        if not (early.best and _is_explained(early) and early.best.hypothesis.shape == "step"):
-            return found
-        is_same = early.best.hypothesis.names == found.best.hypothesis.names and not early.is_ambiguous
-        return early if is_same or not _is_explained(found) else found
-    if found.is_ambiguous or (found.best and found.best.hypothesis.shape == "drift"):
+        if early.best and _is_explained(early) and not is_explained:
+            return early
+        if early.best and _is_explained(early) and _is_first_step_of(early, found.best):
+            return early
+    if not is_explained:
+        return _as_unexplained(found)
+    if found.is_close or hypothesis.shape == "drift":
         for after in (LONG, LONG // 2):
             if _fits_as_well(later := over(after), found):
                 return later
     return found
 
 
+def _is_first_step_of(early: Diagnosis, later: Trial) -> bool:
+    assert early.best is not None
+    step, course = early.best.hypothesis, later.hypothesis
+    is_step = step.shape == "step" and len(early.candidates) == 1
+    return is_step and course.kind == "sensor" and step.names == course.names
+
+
 def _fits_as_well(later: Diagnosis, found: Diagnosis) -> bool:
     """If not, something else has happened in the added rows, and they say nothing of this alarm."""
     assert found.best is not None
-    window, onset = later.window, found.best.hypothesis.onset
     if later.best and not _is_explained(later):
         return False
-    misfit = later.best.misfit if later.best else window.misfit(window.null[onset:])
-    return misfit < max(found.best.misfit, 1.0) * (1 + _chance(window, onset))
-
-
-def _chance(window: Window, onset: int) -> float:
-    """How far noise alone may take the misfit from 1."""
-    return float(4 * np.sqrt(2 / max(window.null.freedom[onset:].sum(), 1)))
-
-
-def _is_erratic_for_good(trial: Trial) -> bool:
-    return trial.hypothesis.shape == "erratic" and trial.hypothesis.until is None
+    fit = later.best.fit if later.best else fit_of(later.window.null[found.best.hypothesis.onset :])
+    is_other = later.best and _label_of(later.window, later.best) not in [
+        _label_of(found.window, trial)
+        for trial in found.trials
+        if trial.score > found.best.score - _CLEAR_MARGIN
+    ]
+    return not is_other and fit.scatter < max(found.best.fit.scatter, 1.0) * (1 + fit.scatter_margin)
 
 
 def _is_explained(found: Diagnosis) -> bool:
-    if found.best is None:
-        return False
-    hypothesis, window = found.best.hypothesis, found.window
+    """Whether the best explanation leaves innovations as small and as white as those before its onset."""
+    assert found.best is not None
+    hypothesis, fit, window = found.best.hypothesis, found.best.fit, found.window
     if hypothesis.kind == "unexplained":
         return hypothesis.until is not None and hypothesis.until < window.alarm + SHORT
-    usual = max(window.misfit(window.null[: hypothesis.onset]), 1.0) if hypothesis.onset > 30 else 1.0
-    return bool(found.best.misfit < usual * (_WORST_FIT + _chance(window, hypothesis.onset)))
+    before = fit_of(window.null[: hypothesis.onset if hypothesis.onset > 30 else 0])
+    # Inflated noise hides a misfit, but does not make it white.
+    usual_bias = max(fit.scatter, window.state.inflation**-2) * window.bank.tuning.persistence
+    if window.state.inflation == 1:
+        usual_bias = max(usual_bias, before.bias)
+    return (
+        fit.scatter < max(before.scatter, 1.0) * (_WORST_SCATTER + fit.scatter_margin)
+        and fit.bias < usual_bias * (_WORST_BIAS + fit.bias_margin)
+        and fit.lost_rows <= fit_of(window.null[hypothesis.onset :]).lost_rows + SHORT
+    )
+
+
+def _as_unexplained(found: Diagnosis) -> Diagnosis:
+    """An explanation that does not fit is none, however much better than the others it is."""
+    best = next(trial for trial in found.trials if trial.hypothesis.kind == "unexplained")
+    return replace(found, best=best, candidates=(Candidate("unexplained", "unexplained", 1.0),))
 
 
 def _weighed(window: Window, *, is_complete: bool) -> Diagnosis:
     tried = hypotheses(window)
     for hypothesis in tried:
         window.belief_before(hypothesis.onset)
-    trials: list[Trial] = window.bank.each([partial(window.trial, hypothesis) for hypothesis in tried])
+    trials = window.bank.each([partial(window.trial, hypothesis) for hypothesis in tried])
     trials.sort(key=lambda trial: -trial.score)
-    best, health = trials[0], window.plant.health
+    best, health = trials[0], window.coordinates.health
     if best.score < _LEAST_SCORE:
-        return Diagnosis(window, None, (), np.zeros(len(health)), is_complete)
+        return Diagnosis(window, tuple(trials), None, (), np.zeros(len(health)), is_complete)
     close = [trial for trial in trials if trial.score > best.score - _MARGIN]
     if best.hypothesis.kind == "health":  # a step is claimed only where gradual wear is ruled out
         best = next(
             (t for t in close if (t.hypothesis.kind, t.hypothesis.shape) == ("health", "drift")), best
         )
-    best = next((t for t in trials if _is_recovery_of(best, t)), best)
+    best = next((trial for trial in trials if _is_recovery_of(best, trial)), best)
     rivals = [best]
     if best.hypothesis.kind not in _NO_RIVALS:
-        rivals += [t for t in close if t is not best and _is_rival(t)]
+        rivals += [trial for trial in close if trial is not best and _is_rival(trial)]
     odds: dict[tuple[str, str], float] = {}
     for trial in rivals:
-        label = label_of(window, trial)
-        odds[label] = odds.get(label, 0.0) + float(np.exp(trial.score - trials[0].score))
+        label = _label_of(window, trial)
+        odds[label] = odds.get(label, 0.0) + float(np.exp(trial.score - best.score))
     candidates = tuple(Candidate(*label, share / sum(odds.values())) for label, share in odds.items())
-    others = [
-        t for t in rivals if t is best or t.hypothesis.kind != "health" or best.hypothesis.kind != "health"
-    ]
-    doubt = np.array([abs(trial.after.z[health] - best.after.z[health]) for trial in others]).max(axis=0)
-    return Diagnosis(window, best, candidates, doubt, is_complete)
+    others = [t for t in rivals if t is best or {t.hypothesis.kind, best.hypothesis.kind} != {"health"}]
+    doubt = np.array([abs(trial.after.state[health] - best.after.state[health]) for trial in others])
+    return Diagnosis(window, tuple(trials), best, candidates, doubt.max(axis=0), is_complete)
 
 
 def _is_recovery_of(step: Trial, trial: Trial) -> bool:
-    """A step that takes back all but a tenth of an offset, or all that the data can show, ends the fault."""
+    """A step that takes back all but a tenth of an error, or all that the data can show, ends the fault."""
     if trial.hypothesis.kind != "recovery" or trial.hypothesis.names != step.hypothesis.names:
         return False
-    return trial.score > step.score - max(_MARGIN, 0.1**2 * step.score)
+    return trial.score > step.score - max(_MARGIN, 0.1**2 * step.score * (step.hypothesis.shape == "step"))
 
 
 def _is_rival(trial: Trial) -> bool:
@@ -132,15 +160,15 @@ def _is_rival(trial: Trial) -> bool:
     return hypothesis.kind not in _NO_RIVALS and (hypothesis.kind != "sensor" or len(hypothesis.names) == 1)
 
 
-def label_of(window: Window, trial: Trial) -> tuple[str, str]:
+def _label_of(window: Window, trial: Trial) -> tuple[str, str]:
     """The kind and the name. A change of health goes by its largest part, and is a wash if it cleans."""
-    hypothesis, plant, subject = trial.hypothesis, window.plant, window.plant.subject
+    hypothesis, health, subject = trial.hypothesis, window.coordinates.health, window.bank.subject
     if hypothesis.kind != "health":
         return hypothesis.kind, next(iter(hypothesis.names), hypothesis.kind)
-    before, after = (belief.z[plant.health] - subject.nominal for belief in (trial.before, trial.after))
-    doubt, washable = plant.doubt[plant.health], subject.washable
-    largest = int((abs(after - before) / doubt).argmax())
-    cleaning = ((abs(before) - abs(after)) / doubt)[washable].sum()
+    before, after = (belief.state[health] - subject.nominal for belief in (trial.before, trial.after))
+    prior, washable = window.coordinates.prior[health], subject.washable
+    largest = int((abs(after - before) / prior).argmax())
+    cleaning = ((abs(before) - abs(after)) / prior)[washable].sum()
     if hypothesis.shape == "step" and largest in washable and cleaning > 0:
         return "wash", "wash"
     return "health", subject.health[largest]

@@ -13,7 +13,9 @@ from modiag.runtime.basics import Floats
 from modiag.study.monitor_keys import Moment
 
 
-def on_clock(moments: Sequence[Moment], place: Place, *, has_dates: bool, is_utc: bool) -> Floats:
+def on_clock(
+    moments: Sequence[Moment], place: Place, *, has_dates: bool, is_utc: bool, time_zone: str | None
+) -> Floats:
     seconds = []
     for moment in moments:
         if isinstance(moment, str):
@@ -28,5 +30,5 @@ def on_clock(moments: Sequence[Moment], place: Place, *, has_dates: bool, is_utc
         if isinstance(moment, datetime.datetime) and moment.tzinfo and not is_utc:
             cause = f"{moment} has a time zone, but the data's times have none"
             raise ModiagError(cause, "Write it on the data's clock, without the zone.", place)
-        seconds.append(seconds_of(moment) if isinstance(moment, datetime.date) else moment)
+        seconds.append(seconds_of(moment, time_zone) if isinstance(moment, datetime.date) else moment)
     return np.array(seconds, np.float64)

@@ -44,6 +44,8 @@ def subject_of(plant: Plant) -> Subject:
 def checked(subject: Subject) -> Subject:
     """Refuse now what would else come out only after the run."""
     parts_of(subject)
+    if subject.settles:
+        subject.warn_of_hidden_health()
     for name, nominal in zip(subject.health, subject.nominal.tolist(), strict=True):
         place = subject.target.place("health", name)
         if name in ("time", "used") or name.removesuffix("_sigma") in set(subject.health) - {name}:

@@ -20,15 +20,13 @@ from modiag.errors import ModiagError, ModiagWarning, Place, listing
 from modiag.monitoring import baseline, continuation, saved_state
 from modiag.monitoring.bank import Bank, Checkpoint
 from modiag.monitoring.baseline import Calibration
-from modiag.monitoring.history import clock_of, track_of
 from modiag.monitoring.moments import on_clock
 from modiag.monitoring.rows import Rows
 from modiag.monitoring.saved_state import Progress, SavedState
-from modiag.monitoring.screening import KEPT, NO_INPUT, Screen
+from modiag.monitoring.screening import Screen
+from modiag.monitoring.stream import Stream
 from modiag.monitoring.subject import Subject
-from modiag.monitoring.supervisor import Supervisor
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE
 
 _CHUNK_ROWS = 4096
 _SAVE_ROWS = 65_536
@@ -66,7 +64,6 @@ class Run:
         self._saved = saved_state.load(folder) if folder and resume is not False else None
         self._first = 0
         self._record = self._continued(self._saved, bool(resume)) if self._saved else self._read()
-        self._replaces_state = self._saved is None
 
     def _read(self, order: str | None = None) -> Record:
         keys = self._subject.study.data
@@ -102,7 +99,13 @@ class Run:
     def _times(self, key: str) -> Floats:
         record, moments = self._record, getattr(self._subject.study.monitor, key) or ()
         place = self._subject.target.place("monitor", key)
-        return on_clock(moments, place, has_dates=record.has_dates, is_utc=record.is_utc)
+        return on_clock(
+            moments,
+            place,
+            has_dates=record.has_dates,
+            is_utc=record.is_utc,
+            time_zone=self._subject.study.data.time_zone,
+        )
 
     def _interval(self) -> float:
         stated, steps = self._subject.problem.sample_time, np.diff(self._record.time[:200])
@@ -144,7 +147,8 @@ class Run:
         return Rows(np.arange(len(rows)), rows.time, rows.inputs, rows.readings)[: baseline.MOST_ROWS]
 
     def outcome(self, threads: int, tell: Callable[[float], None]) -> Outcome:
-        self._subject.prepare_for(len(self._record.time) - self._first + 1500 * bool(self._saved))
+        pending = len(self._saved.pending) if self._saved else 0
+        self._subject.compilation.expect(len(self._record.time) - self._first + pending)
         # The matrices are small: threads of BLAS's own would only be in the way.
         with ThreadPoolExecutor(threads) as pool, threadpool_limits(1, user_api="blas"):
             return self._outcome(pool if threads > 1 else None, tell)
@@ -152,70 +156,26 @@ class Run:
     def _outcome(self, pool: Executor | None, tell: Callable[[float], None]) -> Outcome:
         subject, record = self._subject, self._record
         state = self._saved or self._new_state(pool)
-        progress, bank = state.progress, state.calibration.bank(subject, self._times("washes"), pool)
-        checkpoint = saved_state.unpacked(state.checkpoint, bank.plant) if state.checkpoint else None
-        supervisor, screen = (
-            Supervisor(bank, checkpoint, state.pending),
-            Screen(subject, self._columns, state.recent),
-        )
-        tables: dict[str, list[pl.DataFrame]] = {"clock": [], "track": []}
-        new_rows, unsaved = len(record.time) - self._first, 0
+        bank, progress = state.calibration.bank(subject, self._times("washes"), pool), state.progress
+        stream = Stream(bank, self._columns, state, self._folder)
+        new_rows, saved_rows = len(record.time) - self._first, progress.rows
         if not self._first and progress.rows:
             progress.marks[1:] = [[progress.rows, 0]]
-
-        def save() -> None:
-            if self._folder:
-                state.recent, state.pending = screen.recent, supervisor.rows
-                if supervisor.checkpoint:
-                    state.checkpoint = saved_state.packed(supervisor.checkpoint, bank.plant)
-                if self._replaces_state:
-                    saved_state.set_aside(self._folder)
-                    self._replaces_state = False
-                saved_state.save(self._folder, state, tables)
-                tables.update(clock=[], track=[])
-
         for k, (times, values) in enumerate(record.chunks(self._first, size=_CHUNK_ROWS)):
             for mark in progress.marks:
                 mark[1] = continuation.checksum(record, times, values, mark[1])
-            if not record.has_time:
-                times = (progress.rows + np.arange(len(times), dtype=np.float64)) * state.calibration.interval
-            screened = screen(progress.rows, times, values, record.found)
-            tables["clock"].append(clock_of(subject, times, screened))
-            if blocks := supervisor.feed(state.calibration.corrected(screened.rows)):
-                tables["track"].append(track_of(subject, blocks))
-            progress.rows, progress.last_time = progress.rows + len(times), float(times[-1])
-            unsaved += len(times)
-            if unsaved >= _SAVE_ROWS:
-                save()
-                unsaved = 0
+            stream.feed(times, values, record.found)
+            if progress.rows - saved_rows >= _SAVE_ROWS:
+                stream.save()
+                saved_rows = progress.rows
             tell(min((k + 1) * _CHUNK_ROWS / new_rows, 1.0))
-
-        rest, last = supervisor.preview()
-        whole = {kind: self._saved_tables(progress, kind) + frames for kind, frames in tables.items()}
-        clock = pl.concat(whole["clock"])
-        if last is None:
-            raise self._nothing_usable(clock)
-        track = pl.concat([*whole["track"], *([track_of(subject, rest)] if rest else [])])
-        if not (track["readings"] > 0).any():
-            raise self._nothing_usable(clock, has_solution=bool((track["fate"] != OUTSIDE).any()))
-        save()
+        try:
+            history = stream.history()
+        except ModiagError as error:
+            raise error.locate(Place(str(self._files[0]))) from None
+        stream.save()
         period = self._times("baseline") if subject.study.monitor.baseline else None
-        return Outcome(bank, state.calibration, progress, clock, track, last, period, record.mended, new_rows)
-
-    def _saved_tables(self, progress: Progress, kind: str) -> list[pl.DataFrame]:
-        return saved_state.read_tables(self._folder, progress.tables[kind]) if self._folder else []
-
-    def _nothing_usable(self, clock: pl.DataFrame, *, has_solution: bool = False) -> ModiagError:
-        if has_solution:
-            cause = "no sensor has a reading"
-        elif (clock["flag"] == KEPT).any():
-            cause = "the model has no solution, or fails an assertion, for the inputs of every row"
-        elif (clock["flag"] == NO_INPUT).all():
-            cause = "every row lacks an input"
-        else:
-            cause = "every row lacks an input or is outside a `valid` range"
-        remedy = "Check the columns and their units, and that the plant was running."
-        return ModiagError(cause, remedy, Place(str(self._files[0])))
+        return Outcome(bank, state.calibration, progress, *history, period, record.mended, new_rows)
 
 
 def _warn(message: str) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import secrets
 import shutil
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +21,14 @@ from modiag.files import writing
 from modiag.monitoring.bank import Checkpoint, Tuning
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.events import Candidate, Event
-from modiag.monitoring.linear_plant import LinearPlant
-from modiag.monitoring.observer import Belief
+from modiag.monitoring.kalman_filter import KalmanFilter
+from modiag.monitoring.migration import from_format_1
 from modiag.monitoring.rows import Rows
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import IS_ADRIFT
+from modiag.runtime.filtering import Belief
 from modiag.study.data_keys import DateOrder
 
-FORMAT = 1
+FORMAT = 2
 FOLDER, PREVIOUS = "state", "state.previous"
 _START_OVER = "Run all the data again with --fresh."
 
@@ -82,6 +82,7 @@ def load(folder: Path) -> SavedState | None:
         if saved["format"] > FORMAT:
             cause = f"this state has format {saved['format']}, and this release reads up to {FORMAT}"
             raise ModiagError(cause, "Upgrade modiag.", Place(str(path)))
+        saved = from_format_1(saved) if saved["format"] == 1 else saved
         given, pending, settings = saved["calibration"], saved["pending"], saved["settings"]
         tuning = given["tuning"]
         arrays = {key: _floats(given[key]) for key in ("offsets", "gains", "sigmas")}
@@ -147,17 +148,19 @@ def read_tables(folder: Path, names: list[str]) -> list[pl.DataFrame]:
     for name in names:
         path = folder / FOLDER / Path(name).name
         try:
-            frames.append(pl.read_parquet(path.read_bytes()))
+            frame = pl.read_parquet(path.read_bytes())
+            frames.append(frame.rename({"fate": "status"}, strict=False))  # its name in format 1
         except (OSError, pl.exceptions.PolarsError):
             raise ModiagError("this part of the saved state is lost", _START_OVER, Place(str(path))) from None
     return frames
 
 
-def packed(checkpoint: Checkpoint, plant: LinearPlant) -> dict[str, Any]:
-    return asdict(checkpoint) | {"labels": plant.labels, "scale": plant.scale}
+def packed(checkpoint: Checkpoint, kalman: KalmanFilter) -> dict[str, Any]:
+    beliefs = {"belief": checkpoint.belief._asdict(), "nominal": checkpoint.nominal._asdict()}
+    return asdict(checkpoint) | beliefs | {"labels": kalman.coordinates.labels}
 
 
-def unpacked(saved: dict[str, Any], plant: LinearPlant) -> Checkpoint:
+def unpacked(saved: dict[str, Any], kalman: KalmanFilter) -> Checkpoint:
     events = tuple(
         Event(
             **event
@@ -168,37 +171,45 @@ def unpacked(saved: dict[str, Any], plant: LinearPlant) -> Checkpoint:
         )
         for event in saved["events"]
     )
-    tests, m = _floats(saved["tests"]), len(plant.sigmas)
+    tests, sensors = _floats(saved["tests"]), len(kalman.sigmas)
     return Checkpoint(
-        _belief(saved["belief"], saved, plant),
-        _belief(saved["nominal"], saved, plant),
-        tests,
-        _floats(saved["trusted"]),
-        _floats(saved["doubts"], m + 1, len(plant.health)),
-        _floats(saved["shown"], len(saved["shown"]), len(tests) + 1),
-        saved["blur"],
-        events,
-        tuple(saved["resets"]),
-        saved["quiet_until"],
-        saved["unsettled"],
+        belief=_belief(saved["belief"], saved["labels"], kalman),
+        nominal=_belief(saved["nominal"], saved["labels"], kalman),
+        tests=tests,
+        in_use=np.array(saved["in_use"], bool),
+        doubts=_floats(saved["doubts"], sensors + 1, len(kalman.subject.health)),
+        alarm_tests=_floats(saved["alarm_tests"], len(saved["alarm_tests"]), len(tests) + 1),
+        first_values=_floats(saved["first_values"]),
+        is_first=saved["is_first"],
+        inflation=saved["inflation"],
+        events=events,
+        resets=tuple(saved["resets"]),
+        quiet_until=saved["quiet_until"],
+        unsettled=saved["unsettled"],
     )
 
 
-def _belief(given: dict[str, Any], saved: dict[str, Any], plant: LinearPlant) -> Belief:
-    """If a release picks other states for the model, they are found again as after a gap."""
-    subject, places = plant.subject, {label: k for k, label in enumerate(saved["labels"])}
-    here = [k for k, label in enumerate(plant.labels) if label in places]
-    there = [places[plant.labels[k]] for k in here]
-    z, covariance = np.zeros(len(plant.scale)), np.zeros((len(plant.scale),) * 2)
-    z[: subject.count], z[here] = subject.points[0].x, _floats(given["z"])[there]
-    ratio = _floats(saved["scale"])[there] / plant.scale[here]
-    covariance[np.ix_(here, here)] = _floats(given["covariance"])[np.ix_(there, there)] * np.outer(
-        ratio, ratio
-    )
-    belief = Belief(z, covariance, _floats(given["notes"]), _floats(given["inputs"]), subject.workspace)
-    if not set(plant.states.tolist()) <= set(here):
-        belief.notes[IS_ADRIFT] = 1.0
-    # Newton's last roots serve only for as long as the equations are solved in the same way.
+def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> Belief:
+    """What was not saved is as at a start. If a release picks other states, they are found as after a gap."""
+    subject, places = kalman.subject, {label: k for k, label in enumerate(labels)}
+    here = [k for k, label in enumerate(kalman.coordinates.labels) if label in places]
+    there = [places[kalman.coordinates.labels[k]] for k in here]
+    belief = kalman.certain_of(subject.points[0].x, _floats(given["inputs"]), 0.0)
+    drift = np.zeros(len(belief.drift))
+    belief.state[here], drift[here] = _floats(given["state"])[there], _floats(given["drift"])[there]
+    belief.covariance[np.ix_(here, here)] = _floats(given["covariance"])[np.ix_(there, there)]
+    # The workspace serves only for as long as the equations are solved in the same way.
     workspace = _floats(given["workspace"])
     fits = len(workspace) == len(subject.workspace) and np.array_equal(workspace[-1:], subject.workspace[-1:])
-    return replace(belief, workspace=workspace) if fits else belief
+    return belief._replace(
+        **{
+            key: _floats(given[key])
+            for key in ("input_noise", "input_slopes", "input_activity")
+            if key in given
+        },
+        drift=np.where(belief.drift > 0, belief.drift, drift),
+        workspace=workspace if fits else subject.workspace,
+        time=float(given["time"]),
+        outliers=given["outliers"],
+        is_lost=given["is_lost"] or not set(range(subject.own)) <= set(here),
+    )

@@ -26,14 +26,15 @@ class Screened:
     rows: Rows
     row_flags: NDArray[np.int8]
     reading_flags: NDArray[np.int8]
+    input_flags: NDArray[np.int8]
 
 
 class Screen:
-    """`recent` has each sensor's latest readings, and is all that one call leaves to the next."""
+    """`recent` has the latest values of each sensor and then each input. One call leaves no more."""
 
     def __init__(self, subject: Subject, columns: list[Column], recent: list[Floats] | None = None) -> None:
         self._subject, study = subject, subject.study
-        self.recent = recent or [np.empty(0) for _ in subject.sensors]
+        self.recent = recent or [np.empty(0) for _ in [*subject.sensors, *subject.inputs]]
         self._optional = [k for k in range(len(subject.inputs)) if not columns[k].is_required]
         entries = [*map(study.inputs.get, subject.inputs), *map(study.sensors.get, subject.sensors)]
         self._bounds = np.array([(entry and entry.valid) or [-np.inf, np.inf] for entry in entries])
@@ -45,7 +46,7 @@ class Screen:
             if subject.inputs[k] not in found:
                 inputs[:, k] = subject.dynamics.u0[k]
         is_outside = ((values < self._bounds[:, 0]) | (values > self._bounds[:, 1])).any(axis=1)
-        row_flags = np.select([is_outside, np.isnan(inputs).any(axis=1)], [OUT_OF_RANGE, NO_INPUT], KEPT)
+        row_flags = np.select([is_outside, self._lacks_inputs(inputs)], [OUT_OF_RANGE, NO_INPUT], KEPT)
         flags = np.where(np.isnan(readings), MISSING, GOOD).astype(np.int8)
         has_news = np.zeros(len(times), bool)
         for j in range(readings.shape[1]):
@@ -56,8 +57,26 @@ class Screen:
         # Where all sensors stand still, the plant has stopped or the historian has: the inputs are stale too.
         row_flags[~has_news & ((flags == FROZEN).sum(axis=1) > 1)] = STALLED
         readings[flags == FROZEN] = np.nan
+        input_flags = self._input_flags(inputs, row_flags == KEPT)
+        inputs[input_flags == FROZEN] = np.nan
         everything = Rows(first + np.arange(len(times), dtype=np.int64), times, inputs, readings)
-        return Screened(everything[row_flags == KEPT], row_flags.astype(np.int8), flags)
+        return Screened(everything[row_flags == KEPT], row_flags.astype(np.int8), flags, input_flags)
+
+    def _lacks_inputs(self, inputs: Floats) -> NDArray[np.bool_]:
+        """A Real input that is missing is carried as uncertain, unless all of them are missing."""
+        is_missing = np.isnan(inputs)
+        is_logged = ~np.isin(np.arange(inputs.shape[1]), self._optional)
+        are_all_missing = is_missing[:, is_logged].all(axis=1) & is_logged.any()
+        return np.asarray(are_all_missing | is_missing[:, self._subject.is_discrete].any(axis=1))
+
+    def _input_flags(self, inputs: Floats, is_kept: NDArray[np.bool_]) -> NDArray[np.int8]:
+        """Only an input that is measured with noise can be seen to freeze."""
+        flags, first = np.where(np.isnan(inputs), MISSING, GOOD).astype(np.int8), len(self._subject.sensors)
+        for k in np.flatnonzero((self._subject.plant.input_noise > 0) & ~self._subject.is_discrete).tolist():
+            rows = np.flatnonzero(is_kept & (flags[:, k] == GOOD))
+            is_frozen, self.recent[first + k] = _frozen(self.recent[first + k], inputs[rows, k])
+            flags[rows[is_frozen], k] = FROZEN
+        return flags
 
 
 def _frozen(recent: Floats, new: Floats) -> tuple[NDArray[np.bool_], Floats]:

@@ -1,38 +1,28 @@
-"""What is monitored: the model, linearised at its operating points, and its compiled loop."""
+"""What is monitored: the model and its study, and what the design point says of them."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
-from modiag.errors import ModiagError, listing, suggest
+from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
+from modiag.monitoring.compilation import Compilation
 from modiag.monitoring.fingerprint import fingerprint
-from modiag.observers.design import ObserverDesign
+from modiag.observers.design import ObserverDesign, modes_hidden_at
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import OperatingPoint, operating_point
 from modiag.study.resolution import resolve
 from modiag.study.target import Target
-
-_APPENDIX = """\
-_follow = follower(_predict)
-
-
-@entry
-def follow(data, belief, linear, layout, memory, trace):
-    _follow(data, belief, linear, layout, memory, trace)
-"""
-_WORTH_COMPILING = 6e6  # steps times equations
 
 
 class Subject:
@@ -59,31 +49,45 @@ class Subject:
         parameters += [symbol for symbol in named if symbol not in taken]
         self.dynamics = dynamics = dynamics_of(problem, outputs, parameters=parameters)
         self.output_count = len(outputs)
+        self.is_constant_gain = self.study.monitor.gain == "constant"
         self.points = [self._of_sensors(operating_point(dynamics))]
-        self.plant = ObserverDesign(dynamics, self.points[0]).plant
-        self.points += [self._listed_point(given) for given in self.study.monitor.operating_points]
+        self.plant = ObserverDesign(dynamics, self.points[0], needs_stable_gain=self.is_constant_gain).plant
+        self.operating_points = np.array(
+            [dynamics.u0, *map(self._listed, self.study.monitor.operating_points)]
+        )
+        if self.is_constant_gain:
+            self.points += map(self._steady_point, self.operating_points[1:])
         self.count = len(dynamics.ode.states)
         self.own = self.count - dynamics.slow_count
         by_symbol = {health.symbol: health.name for health in problem.health}
         self.health = [by_symbol[state] for state in dynamics.ode.states[self.own :]]
         self.nominal = self.points[0].x[self.own :]
         self.washable = [k for k, name in enumerate(self.health) if self.study.health[name].washable]
-        drives = [*dynamics.ode.inputs, *dynamics.ode.parameters]
+        drives, given = [*dynamics.ode.inputs, *dynamics.ode.parameters], len(self.inputs)
+        self.variables = [problem.model.variables[s.data[0]] for s in (*dynamics.ode.states, *drives)]
+        self.is_discrete = np.array(
+            [self.variables[self.count + k].type != "Real" for k in range(given)], bool
+        )
+        entries = map(self.study.inputs.get, self.inputs)
+        self.is_held = self.is_discrete | np.array([bool(entry and entry.hold) for entry in entries], bool)
         self.suspects = {
             ("input", entry.name): k
             for k, entry in enumerate(problem.inputs)
-            if entry.noise and entry.symbol not in faults.values()
+            if entry.noise and entry.symbol not in faults.values() and not self.is_discrete[k]
         } | {("fault", name): drives.index(symbol) for name, symbol in faults.items()}
-        self.drive_sizes = np.array(
-            [
-                max(abs(value), problem.model.variables[symbol.data[0]].nominal or 0.0) or 1.0
-                for symbol, value in zip(drives, [*dynamics.u0, *dynamics.p0], strict=True)
-            ]
-        )
         # A unit of a fleet is the same model whichever parameters the other units vary.
         self.fingerprint = fingerprint(resolve(target) if symbolic else problem)
-        self.is_compiled = False
-        self._modules: dict[bool, ModuleType] = {}
+        self.compilation = Compilation(dynamics, len(problem.model.equations))
+
+    def warn_of_hidden_health(self) -> None:
+        """The extended filter may still tell these apart, as the plant moves."""
+        for mode in modes_hidden_at(self.dynamics, self.points[0]):
+            if not mode.decays and mode.direction.keys() & self.health:
+                message = (
+                    f"at the design point the sensors do not see {mode.describe()}: "
+                    "the estimates can show it only as far as the plant's operation varies"
+                )
+                warnings.warn(ModiagWarning(message), stacklevel=2)
 
     def under(self, target: Target) -> Subject:
         """The same plant for a study that differs only in its columns, baseline and washes."""
@@ -107,57 +111,56 @@ class Subject:
         sliced = replace(linear, C=linear.C[:m], D=linear.D[:m], Dp=linear.Dp[:m])
         return replace(point, y=point.y[:m], linear=sliced)
 
-    def _listed_point(self, given: dict[str, float]) -> OperatingPoint:
+    def _listed(self, given: dict[str, float]) -> Floats:
         u = self.dynamics.u0.copy()
+        for name, value in given.items():
+            if name not in self.inputs:
+                remedy = suggest(name, self.inputs, f"The inputs are {listing(self.inputs)}.")
+                place = self.target.place("monitor", "operating_points")
+                raise ModiagError(f"an operating point names {name}, which is no input", remedy, place)
+            u[self.inputs.index(name)] = value
+        return u
+
+    def _steady_point(self, u: Floats) -> OperatingPoint:
         try:
-            for name, value in given.items():
-                if name not in self.inputs:
-                    remedy = suggest(name, self.inputs, f"The inputs are {listing(self.inputs)}.")
-                    raise ModiagError(f"an operating point names {name}, which is no input", remedy)
-                u[self.inputs.index(name)] = value
             point = self._of_sensors(operating_point(self.dynamics, u, near=self.points[0].x))
             if not point.is_steady:
+                given = dict(zip(self.inputs, u.tolist(), strict=True))
                 raise ModiagError(f"the model has no steady state at {given}", "Check the values.")
         except ModiagError as error:
             place = self.target.place("monitor", "operating_points")
             raise ModiagError(error.cause, error.remedy, place) from None
         return point
 
-    def influence(self, point: int = 0) -> Floats:
-        """How the sensors answer to each health parameter once the plant has settled."""
-        linear, own, scale = self.points[point].linear, self.own, self.plant.scale
-        a = linear.A[:own] * scale / scale[:own, None]
+    def jacobian(self, point: int = 0) -> Floats:
+        """The slopes of the own states' rates, and then of the readings, by the states and the drives."""
+        linear = self.points[point].linear
+        rates = np.hstack([linear.A, linear.B, linear.Bp])[: self.own]
+        return np.vstack([rates, np.hstack([linear.C, linear.D, linear.Dp])])
+
+    def influence(self, horizon: float = np.inf) -> Floats:
+        """How the readings answer to each health parameter and drive, in about `horizon` seconds."""
+        own, scale = self.own, self.plant.scale[: self.own]
+        rates, readings = np.vsplit(self.jacobian(), [own])
+        a = rates[:, :own] * scale / scale[:, None] - np.eye(own) / horizon
         size = abs(a).sum(axis=1, keepdims=True) + 1e-300
-        # Where an integrator never settles, its direction stands for the answer.
-        settled = -np.linalg.solve(a[:, :own] / size - 1e-10 * np.eye(own), a[:, own:] / size)
-        return np.asarray(linear.C[:, own:] + (linear.C[:, :own] * scale[:own]) @ settled / scale[own:])
+        settled = -np.linalg.solve(a / size - 1e-10 * np.eye(own), rates[:, own:] / scale[:, None] / size)
+        return np.asarray(readings[:, own:] + (readings[:, :own] * scale) @ settled)
 
     @cached_property
-    def settles(self) -> bool:
+    def slowest_rate(self) -> float:
+        """Of decay at the design point. It is zero for a plant that does not settle."""
         poles = np.linalg.eigvals(self.plant.A[: self.own, : self.own]) if self.own else np.zeros(0)
-        return bool((poles.real < -1e-9 * abs(poles).max(initial=0.0)).all())
-
-    def prepare_for(self, rows: int) -> None:
-        """Use Numba if that many rows repay it, or if it has compiled this model before."""
-        work = rows * (len(self.sensors) + 2) * (len(self.problem.model.equations) + 60)
-        if work > _WORTH_COMPILING:
-            self.is_compiled = True
-        elif work > _WORTH_COMPILING / 20 and (file := getattr(self._module(True), "__file__", None)):
-            self.is_compiled |= any(
-                (Path(file).parent / "__pycache__").glob(f"{Path(file).stem}.follow*.nbi")
-            )
-
-    def _module(self, numba: bool) -> ModuleType:
-        if numba not in self._modules:
-            self._modules[numba] = self.dynamics.module(
-                numba=numba, runtime=("filtering",), appendix=_APPENDIX
-            )
-        return self._modules[numba]
+        rate = float((-poles.real).min(initial=np.inf))
+        return rate if rate > 1e-9 * abs(poles).max(initial=0.0) else 0.0
 
     @property
-    def follow(self) -> Callable[..., None]:
-        loop: Callable[..., None] = self._module(self.is_compiled).follow
-        return loop
+    def settles(self) -> bool:
+        return self.slowest_rate > 0
+
+    def has_memory(self, interval: float) -> bool:
+        """Whether anything of the own states lasts from one row to the next."""
+        return self.slowest_rate * interval < 5
 
     @cached_property
     def workspace(self) -> Floats:

@@ -12,10 +12,12 @@ import numpy as np
 
 from modiag.monitoring.bank import BLOCK, Bank, Block, Checkpoint
 from modiag.monitoring.isolation import LONG, Diagnosis, diagnose
-from modiag.monitoring.response import Response, reviewed, settling_rows
+from modiag.monitoring.response import Response
+from modiag.monitoring.review import reviewed
 from modiag.monitoring.rows import Rows
 
 _OPEN_BLOCKS = 4
+_FIRST_OPEN_BLOCKS = 8  # a fault that is there from the first row may take long to show
 _SHOWN_ROWS = 10
 
 
@@ -47,18 +49,19 @@ class Supervisor:
                 if len(self.rows) < alarm + LONG and not is_end:
                     return final
                 final += self._respond(diagnose(self._bank, self._open, self.rows[: alarm + LONG], alarm))
-            elif len(self._open) > _OPEN_BLOCKS or (is_end and self._open and done == len(self.rows)):
+            elif self._is_too_long() or (is_end and self._open and done == len(self.rows)):
                 final.append(self._close(self._open.pop(0)))
             elif len(self.rows) >= done + BLOCK or (is_end and len(self.rows) > done):
                 rows = self.rows[done : done + BLOCK]
-                if self.checkpoint is None:
-                    self.checkpoint = replace(
-                        self._bank.first_checkpoint(rows), unsettled=settling_rows(self._bank.plant)
-                    )
+                self.checkpoint = self.checkpoint or self._bank.first_checkpoint(rows)
                 start = self._open[-1].end if self._open else self.checkpoint
                 self._open.append(reviewed(self._bank, self._bank.run(start, rows)))
             else:
                 return final
+
+    def _is_too_long(self) -> bool:
+        is_first = self.checkpoint is not None and self.checkpoint.is_first
+        return len(self._open) > (_FIRST_OPEN_BLOCKS if is_first else _OPEN_BLOCKS)
 
     def _close(self, block: Block) -> Block:
         self.checkpoint, self.rows = block.end, self.rows[len(block.rows) :]
@@ -77,15 +80,18 @@ class Supervisor:
         if within:
             final.append(self._close(self._bank.run(blocks[k].start, blocks[k].rows[:within])))
         assert self.checkpoint is not None
-        shown = np.vstack([np.column_stack([block.rows.number, block.tests]) for block in blocks])
+        tests = np.vstack([np.column_stack([block.rows.number, block.tests]) for block in blocks])
         state = replace(
             Response(diagnosis, diagnosis.best, self.checkpoint).state,
             resets=(alarm_row + 1,),
             quiet_until=alarm_row,
-            shown=shown[hypothesis.onset : window.alarm + _SHOWN_ROWS],
+            alarm_tests=tests[hypothesis.onset : window.alarm + _SHOWN_ROWS],
         )
         self.checkpoint = state
         if hypothesis.noise is not None and hypothesis.until is not None:
             burst = self.rows[: hypothesis.until - hypothesis.onset]
-            final.append(self._close(self._bank.run(state, burst, state.weights * (hypothesis.noise == 1))))
+            noise = np.where(hypothesis.noise == 1, state.noise, np.inf)
+            if hypothesis.kind == "unexplained":
+                noise = state.noise * hypothesis.noise * 3
+            final.append(self._close(self._bank.run(state, burst, noise)))
         return final

@@ -26,6 +26,10 @@ class Course:
     values: Floats
     sigmas: Floats
 
+    def only(self, is_kept: NDArray[np.bool_]) -> Course:
+        rows, times = self.rows[is_kept], self.times[is_kept]
+        return Course(self.name, self.nominal, rows, times, self.values[is_kept], self.sigmas[is_kept])
+
     def sides(self, limit: float | list[float] | None) -> list[tuple[float, float]]:
         """Each limit, with the sign of the way beyond it."""
         if isinstance(limit, list):
@@ -47,7 +51,7 @@ class Forecast:
     latest: float
 
 
-def _held_for(condition: NDArray[np.bool_], rows: int) -> NDArray[np.bool_]:
+def held_for(condition: NDArray[np.bool_], rows: int) -> NDArray[np.bool_]:
     index = np.arange(len(condition))
     return np.asarray(index - np.maximum.accumulate(np.where(condition, -1, index)) >= rows)
 
@@ -55,10 +59,10 @@ def _held_for(condition: NDArray[np.bool_], rows: int) -> NDArray[np.bool_]:
 def crossings(course: Course, limit: float, sign: float) -> list[Event]:
     """An estimate must be clearly or lastingly beyond the limit, and clearly back before it counts again."""
     beyond, span = sign * (course.values - limit), abs(limit - course.nominal)
-    is_sure = _held_for(beyond > 3 * course.sigmas, _SURE_ROWS)
-    is_lasting = _held_for((beyond > 0) & (course.sigmas < span / 6), _LASTING_ROWS)
+    is_sure = held_for(beyond > 3 * course.sigmas, _SURE_ROWS)
+    is_lasting = held_for((beyond > 0) & (course.sigmas < span / 6), _LASTING_ROWS)
     alarms = np.flatnonzero(is_sure | is_lasting)
-    backs = np.flatnonzero(_held_for(beyond < -np.maximum(4 * course.sigmas, 0.1 * span), _SURE_ROWS))
+    backs = np.flatnonzero(held_for(beyond < -np.maximum(4 * course.sigmas, 0.1 * span), _SURE_ROWS))
     within = np.flatnonzero(beyond <= 0)
     events, start = [], 0
     while len(later := alarms[alarms >= start]):

@@ -1,75 +1,96 @@
-"""The rows around an alarm, over which explanations are tried."""
+"""The rows around an alarm, and the trial of one explanation over them."""
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from modiag.monitoring.bank import Bank, Block
-from modiag.monitoring.observer import Belief, Trace
+from modiag.monitoring.coordinates import Suspect
+from modiag.monitoring.fit import Fit, fit_of
+from modiag.monitoring.jumps import Jump
+from modiag.monitoring.kalman_filter import Filtered, closed
 from modiag.monitoring.rows import Rows
-from modiag.monitoring.shocks import backwards, spikes
+from modiag.monitoring.smoothing import Smoother
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE
+from modiag.runtime.filtering import Belief
 
-_MOST_REFINEMENTS = 4
-_NARROWING = 0.02
-_CLEAR_GAIN = 5.0
+_SEARCH_FACTOR, _MOST_SEARCH_STEPS = 4.0, 5
+
+
+@dataclass(frozen=True)
+class Level:
+    """One entry of a belief's `drift`, `input_noise` or `input_activity`, and a first guess of it."""
+
+    field: str
+    index: int
+    value: float
+
+    def applied(self, belief: Belief) -> Belief:
+        values = getattr(belief, self.field).copy()
+        values[self.index] = self.value
+        return belief._replace(**{self.field: values})
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """From `onset`, which counts in the window, coordinates jump, are `closed`, or sensors get noisy.
-
-    `names` are the sensors, health parameters or drives concerned. `prior` is a log-probability.
-    """
+    """What has been different since `onset`, which counts in the window. `prior` is a log-probability."""
 
     kind: str
     names: tuple[str, ...]
     shape: str
     prior: float
     onset: int
-    jump: Floats | None = None
-    variances: Floats | None = None
-    closed: tuple[int, ...] = ()
+    suspects: tuple[Suspect, ...] = ()
+    jump: Jump | None = None
+    level: Level | None = None  # more drift, or more noise on an input
     noise: Floats | None = None  # multiplies each sensor's, up to `until`
     until: int | None = None
-
-    def applied(self, belief: Belief) -> Belief:
-        belief = belief.closed(list(self.closed))
-        if self.jump is None or self.variances is None:
-            return belief
-        return belief.opened(self.variances, self.jump)
+    cleared: Suspect | None = None  # its error is zero again, or was never there
+    is_from_start: bool = False  # the first state and health are to be found again with it
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`score` is the log of the odds against nothing having happened. `misfit` is 1 for a good fit."""
+    """`score` is the log of the odds against nothing having happened.
+
+    `before` is the belief at the onset, and `start` what the hypothesis makes of it.
+    """
 
     hypothesis: Hypothesis
     score: float
-    misfit: float
+    fit: Fit
     before: Belief
+    start: Belief
     after: Belief
 
 
 class Window:
-    """The blocks up to an alarm, and the rows after it up to `length`. `null` is the all-sensor trace."""
+    """The blocks up to an alarm, and the rows after it. `null` is the run in which nothing has happened."""
 
-    def __init__(self, bank: Bank, blocks: Sequence[Block], rows: Rows, alarm: int, length: int) -> None:
-        self.bank, self.plant, self.blocks, self.alarm = bank, bank.plant, blocks, alarm
-        self.rows = rows[:length]
+    def __init__(self, bank: Bank, blocks: Sequence[Block], rows: Rows, alarm: int) -> None:
+        self.bank, self.kalman, self.coordinates = bank, bank.kalman, bank.coordinates
+        self.blocks, self.rows, self.alarm = blocks, rows, alarm
+        self.state = blocks[-1].start
         self._starts = np.cumsum([0, *(len(block.rows) for block in blocks)])
-        traces, rest = [block.trace for block in blocks], self.rows[int(self._starts[-1]) :]
-        if len(rest):
-            traces.append(bank.observer.run(blocks[-1].end.belief, rest, blocks[-1].start.weights)[1])
-        self.null = Trace.joined(traces)[:length]
-        weights = np.array([block.start.weights for block in blocks])
-        self.weights = weights[[self.block_of(row)[0] for row in range(len(self.rows))]]
-        self._costs = self._cost(self.null)
+        self._noise = np.array([blocks[self.block_of(row)[0]].start.noise for row in range(len(rows))])
+        ends, everything = [*self._starts[1:-1], len(rows)], range(len(self.coordinates))
+        self.null = Filtered.joined(
+            [
+                self.kalman.run(block.start.belief, rows[begin:end], block.start.noise, everything)
+                for block, begin, end in zip(blocks, self._starts, ends, strict=False)
+            ]
+        )
         self._beliefs: dict[int, Belief] = {}
+
+    def until(self, length: int) -> Window:
+        other = copy.copy(self)
+        other.rows, other.null, other._noise = self.rows[:length], self.null[:length], self._noise[:length]
+        return other
 
     def block_of(self, row: int) -> tuple[int, int]:
         """Which block, and which of its rows."""
@@ -80,67 +101,77 @@ class Window:
         if row not in self._beliefs:
             k, within = self.block_of(row)
             start, rows = self.blocks[k].start, self.blocks[k].rows[:within]
-            run = self.bank.observer.run
-            self._beliefs[row] = (
-                run(start.belief, rows, start.weights, in_full=False)[0] if within else start.belief
-            )
+            self._beliefs[row] = self.kalman.run(start.belief, rows, start.noise).belief
         return self._beliefs[row]
 
-    def _cost(self, trace: Trace) -> Floats:
-        """Each row's negative log-likelihood, with a heavy tail."""
-        gate = self.bank.observer.gate
-        beyond = np.log(np.maximum(trace.misfit, gate) / gate) * ~spikes(trace)
-        return np.asarray((np.minimum(trace.misfit, gate) + gate * beyond + trace.log_volume) / 2)
-
     def trial(self, hypothesis: Hypothesis) -> Trial:
-        """Run the non-linear observer from the onset, refining the size of the jump by Gauss–Newton."""
-        plant, onset = self.plant, hypothesis.onset
-        before, weights = self.belief_before(onset), self.weights[onset:].copy()
+        """A level is raised or lowered for as long as that fits better."""
+        best, level = self._trial(hypothesis), hypothesis.level
+        for factor in (_SEARCH_FACTOR, 1 / _SEARCH_FACTOR) if level else ():
+            for steps in range(1, _MOST_SEARCH_STEPS + 1):
+                assert level is not None
+                other = self._trial(
+                    replace(hypothesis, level=replace(level, value=level.value * factor**steps))
+                )
+                if not other.score > best.score + 1:
+                    break
+                best = other
+            if best.hypothesis is not hypothesis:
+                break
+        return best
+
+    def _trial(self, hypothesis: Hypothesis) -> Trial:
+        """Run the filter from the onset as the hypothesis would have it."""
+        onset, jump, kalman = hypothesis.onset, hypothesis.jump, self.kalman
+        before, rows, noise = self.belief_before(onset), self.rows[onset:], self._noise[onset:].copy()
+        start = self._prepared(hypothesis, before)
         if hypothesis.noise is not None:
-            weights[: hypothesis.until and hypothesis.until - onset] /= hypothesis.noise
-        best: Trial | None = None
-        for _ in range(_MOST_REFINEMENTS):
-            after, trace = self.bank.observer.run(hypothesis.applied(before), self.rows[onset:], weights)
-            found = Trial(hypothesis, self._score(hypothesis, trace), self.misfit(trace), before, after)
-            has_improved = best is None or found.score > best.score + 1
-            best = found if best is None or found.score > best.score else best
-            if hypothesis.jump is None or hypothesis.variances is None or not has_improved:
-                break
-            change = hypothesis.variances * backwards(plant, trace)[0][0]
-            if not (abs(change) > 0.02 * np.sqrt(hypothesis.variances)).any():
-                break
-            hypothesis = replace(hypothesis, jump=hypothesis.jump + change * plant.scale)
-        assert best is not None
-        return self._narrowed(best, weights)
+            noise[: hypothesis.until and hypothesis.until - onset] *= hypothesis.noise
+        if jump:
+            smoother = Smoother(kalman, start, jump.coordinates, jump.prior)
+            found = (
+                smoother.near(jump.size, rows, noise) if jump.size.any() else smoother.from_afar(rows, noise)
+            )
+            start, run, price = found.start, found.run, found.price
+            hypothesis = replace(hypothesis, jump=replace(jump, size=found.jump))
+        else:
+            run, price = kalman.run(start, rows, noise), 0.0
+        is_judged = np.ones(len(kalman.sigmas), bool)
+        if hypothesis.kind == "sensor" and hypothesis.noise is not None:
+            is_judged = hypothesis.noise == 1
+        return Trial(
+            hypothesis, self._score(hypothesis, run, price), fit_of(run, is_judged), before, start, run.belief
+        )
 
-    def _narrowed(self, trial: Trial, weights: Floats) -> Trial:
-        """Far from its operating point a fast gain may lead astray: try the final health and a slow gain."""
-        plant, wide = self.plant, trial.hypothesis
-        if wide.jump is None or wide.variances is None or not wide.variances[plant.health].any():
-            return trial
-        moved = plant.health[wide.variances[plant.health] > 0]
-        jump, variances = wide.jump.copy(), wide.variances.copy()
-        variances[moved] *= _NARROWING**2
-        narrow = replace(wide, prior=wide.prior + (np.log(_NARROWING) - 1) * len(moved), variances=variances)
-        if wide.kind == "settling":  # the first belief is wide too
-            narrow = replace(narrow, closed=tuple(moved.tolist()))
-        start = trial.before.closed(list(narrow.closed)).z
-        jump[moved] = trial.after.z[moved] - start[moved]
-        narrow = replace(narrow, jump=jump)
-        after, trace = self.bank.observer.run(narrow.applied(trial.before), self.rows[wide.onset :], weights)
-        found = Trial(narrow, self._score(narrow, trace), self.misfit(trace), trial.before, after)
-        return found if found.score > trial.score + _CLEAR_GAIN else trial
+    def _prepared(self, hypothesis: Hypothesis, belief: Belief) -> Belief:
+        if hypothesis.cleared:
+            belief = closed(belief, hypothesis.cleared.coordinates)
+        if hypothesis.is_from_start:
+            count, guess = self.bank.subject.count, self.blocks[0].start.nominal
+            certain = closed(belief, range(count))
+            certain.state[:count] = guess.state[:count]
+            belief = certain._replace(drift=belief.drift, workspace=guess.workspace)
+        return hypothesis.level.applied(belief) if hypothesis.level else belief
 
-    def _score(self, hypothesis: Hypothesis, trace: Trace) -> float:
-        gains = self._costs[hypothesis.onset :] - self._cost(trace)
-        gains[trace.fate == OUTSIDE] = -self.bank.observer.gate
-        gains[self.null.fate[hypothesis.onset :] == OUTSIDE] = 0.0
-        # Correlated residuals weaken the evidence, but not the price of a free parameter.
+    def _score(self, hypothesis: Hypothesis, run: Filtered, price: float) -> float:
+        kalman, null = self.kalman, self.null[hypothesis.onset :]
+        sharpening = float((kalman.spread_cost(null) - kalman.spread_cost(run)).sum())
+        if hypothesis.jump and not (hypothesis.cleared or hypothesis.is_from_start):
+            sharpening = min(
+                sharpening, 0.0
+            )  # a jump gets no credit for where it makes the noise matter less
+        gain = float((kalman.misfit_cost(null) - kalman.misfit_cost(run)).sum()) + sharpening - price
+        # Correlated innovations weaken the evidence, but not the price of a free parameter.
         persistence = self.bank.tuning.persistence
-        free = 0 if hypothesis.variances is None else np.count_nonzero(hypothesis.variances)
-        score = float(gains.sum() / persistence - 2 * free * (1 - 1 / persistence)) + hypothesis.prior
-        return score if np.isfinite(score) else -np.inf
+        free = len(hypothesis.jump.coordinates) if hypothesis.jump else bool(hypothesis.level)
+        score = gain / persistence - 2 * free * (1 - 1 / persistence) + log_prior(hypothesis)
+        return score if math.isfinite(score) else -math.inf
 
-    def misfit(self, trace: Trace) -> float:
-        kept = ~spikes(trace)
-        return float(trace.misfit[kept].sum() / max(trace.freedom[kept].sum(), 1))
+
+def log_prior(hypothesis: Hypothesis) -> float:
+    """With the size of the jump: one far beyond the usual is as rare as a Cauchy distribution has it."""
+    jump = hypothesis.jump
+    sizes = dict(zip(jump.coordinates, jump.size.tolist(), strict=True)) if jump else {}
+    shares = [sizes.get(each.offset, 0.0) / each.usual_size for each in hypothesis.suspects]
+    shares += [sizes.get(each.gain, 0.0) / 0.2 for each in hypothesis.suspects if each.gain is not None]
+    return hypothesis.prior - 2 * sum(math.log(math.hypot(1.0, share)) for share in shares)

@@ -1,234 +1,584 @@
-"""One observer of the bank over many rows of data.
+"""The monitor's extended Kalman filter, over many rows of data.
 
-It predicts through the non-linear model. Its gain comes from the linearisation at an operating
-point: in steady running that is the constant Kalman gain, and after a start, a wash or a missing
-value the Riccati recursion leads back to it.
+The model comes as two functions, `evaluate` and `predict`, so this file is compiled once for all models.
+Everything is in the model's units. The filter's state holds, in this order:
 
-The state `z` holds the plant's own states, the health parameters, and then whatever else is
-estimated, such as a sensor's offset. Its covariance is in units of `scale`.
+- the plant's own states, and then the health parameters;
+- each input's error in the latest row: its noise, or all of its change while it is missing;
+- the lead: how much sooner than in a straight line the inputs move between two rows;
+- any further errors, which `Layout` describes: of sensors, of inputs and of parameters.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from numpy.typing import NDArray
 
-from modiag.runtime.basics import FAILED, FINE, NUMBA, Floats, compiled
+from modiag.runtime.basics import FAILED, FINE, Floats, compiled
+from modiag.runtime.kalman import Update, add_outer, combined, discretize, predict_covariance, update
 
-USED, OUTLIER, RESTARTED, OUTSIDE = range(4)  # what became of a row
-LAST_TIME, IS_ADRIFT, OUTLIERS_IN_A_ROW = range(3)  # the notes, which outlast a call
-GAP, WASH, START, DRIFT = range(4)  # the rows of `variances`
-GAP_SAMPLES = 3.5
-LONGEST_SPIKE = 3
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+ModelFunction = Callable[..., int]
 
+USED, OUTLIER, RESTARTED, OUTSIDE = range(4)  # the status of a row
+GAP_SAMPLES = 12.0  # after a longer pause, the plant's own states are found again
+LONGEST_SPIKE = 3  # rows
 
-def _whiten(spread: Floats, columns: Floats) -> float:
-    """columns = L⁻¹ columns, where L Lᵀ = spread + I. Returns the logarithm of its determinant."""
-    total = 0.0
-    for i in range(len(spread)):
-        for j in range(i + 1):
-            value = spread[i, j]
-            for k in range(j):
-                value -= spread[i, k] * spread[j, k]
-            spread[i, j] = value / spread[j, j] if j < i else math.sqrt(max(value, 0.0) + 1.0)
-        for j in range(i):
-            share = spread[i, j]
-            for k in range(columns.shape[1]):
-                columns[i, k] -= share * columns[j, k]
-        share = 1.0 / spread[i, i]
-        for k in range(columns.shape[1]):
-            columns[i, k] *= share
-        total -= 2.0 * math.log(share)
-    return total
+_MOVED = 5e-4  # of a variable's size
+_OLDEST_JACOBIAN = 50  # rows
+_DEAD_INPUT_SAMPLES = 1000.0  # over which a missing input is expected to return to its last value
+_NOISE_REACH = 4.0  # standard deviations
 
 
-def _whiten_plain(spread: Floats, columns: Floats) -> float:
-    lower = lapack.dpotrf(spread + np.eye(len(spread)), lower=True)[0]
-    columns[:] = lapack.dtrtrs(lower, columns, lower=True)[0]
-    return 2.0 * float(np.log(abs(lower.diagonal())).sum())
+class Model(NamedTuple):
+    """A "point" is the model's states, inputs and parameters in one vector."""
+
+    own: int  # the number of the plant's own states
+    home: Floats  # the states at the design point, health included
+    parameters: Floats
+    sizes: Floats  # of a point's entries
+    lowest: Floats  # bounds of the own states
+    highest: Floats
+    varied: Indices  # the entries of a point for which slopes are needed
+    is_held: Flags  # by input: it keeps its value until the next row
+    is_discrete: Flags
+    modes: Indices  # where the workspace holds the discrete state
+    interval: float  # the usual time between rows
+    settling_time: float  # zero for a plant that does not settle
+    gate: float  # the misfit beyond which a row is an outlier
+    jacobians: Floats  # at the operating points of a constant gain; none for the extended filter
 
 
-def _widen(target: Floats, moved: Floats, noise: Floats, vector: Floats) -> None:
-    """target = the symmetric part of moved, + noise + vector vectorᵀ"""
-    for i in range(len(vector)):
-        for j in range(len(vector)):
-            target[i, j] = 0.5 * (moved[i, j] + moved[j, i]) + noise[i, j] + vector[i] * vector[j]
+class Layout(NamedTuple):
+    """What each coordinate of the state acts on. -1 stands for nothing."""
+
+    entry: Indices  # of a point
+    sensor: Indices
+    is_gain: Flags  # it is a share of the value that it acts on
+    rate_of: Indices  # it is this coordinate's change in one sample
+    prior: Floats  # the variance of an own state or health parameter that is not known
+    is_washed: Flags
 
 
-def _widen_plain(target: Floats, moved: Floats, noise: Floats, vector: Floats) -> None:
-    target[:] = 0.5 * (moved + moved.T) + noise + vector[:, None] * vector
+class Belief(NamedTuple):
+    """All that the filter knows after a row. Noise and drift are standard deviations in one sample."""
+
+    state: Floats
+    covariance: Floats
+    drift: Floats
+    input_noise: Floats
+    inputs: Floats  # the latest values that were logged
+    input_slopes: Floats
+    input_activity: Floats  # the mean square of their change in one sample
+    workspace: Floats  # the model's own: its discrete state, and Newton's last roots
+    time: float
+    outliers: int  # in a row
+    is_lost: bool  # the model had no solution in the latest row
 
 
-def _add(target: Floats, share: float, source: Floats) -> None:
-    """target += share · source, for matrices"""
-    for i in range(target.shape[0]):
-        for j in range(target.shape[1]):
-            target[i, j] += share * source[i, j]
+class Samples(NamedTuple):
+    """By row. A missing value is NaN, and an infinite sigma leaves a reading out."""
+
+    time: Floats
+    inputs: Floats
+    readings: Floats
+    sigmas: Floats
+    is_wash: Flags
+    operating_point: Indices
 
 
-def _add_plain(target: Floats, share: float, source: Floats) -> None:
-    target += share * source[:, : target.shape[1]]
+class Scratch(NamedTuple):
+    """What the model's functions work in."""
+
+    matrices: Floats
+    vectors: Floats
+    rates: Floats
+    outputs: Floats
 
 
+class Trace(NamedTuple):
+    """By row. `white`, `whitener` and `cross` are as in `kalman.Update`, and `slopes` is whitener · H."""
+
+    status: Indices
+    outputs: Floats  # as the model predicted them, without the sensors' errors
+    state: Floats
+    variance: Floats
+    weight: Floats  # the share of the correction that was made
+    log_determinant: Floats
+    white: Floats
+    whitener: Floats
+    cross: Floats
+    slopes: Floats
+    transition: Floats
+
+
+class InputPath(NamedTuple):
+    """The inputs from one row to the next: straight from `start` to `before`, and then at once `end`."""
+
+    start: Floats
+    before: Floats
+    end: Floats
+    parameters: Floats
+    logged: Floats  # for a missing input, its last value
+    change: Floats  # as far as noise cannot explain it
+    persistence: Floats  # the share of an input's error that stays
+    noise: Floats  # the standard deviation of its new error
+    timing: Floats  # the same of `start`, since nothing was logged between the rows
+
+
+class Linearization(NamedTuple):
+    """`jacobian` has the slopes of the own states' rates, and then of the outputs, by a point's entries."""
+
+    point: Floats
+    jacobian: Floats
+    dt: float
+    transition: Floats  # of the own states
+    by_step: Floats  # their answer to each entry, if it changes at the start of `dt`
+    by_ramp: Floats  # and if it does so in a straight line
+
+
+@compiled
 def _put(target: Floats, source: Floats) -> None:
-    for k in range(len(target)):
+    for k in range(min(len(target), len(source))):
         target[k] = source[k]
 
 
-def _put_plain(target: Floats, source: Floats) -> None:
-    target[:] = source[: len(target)]
-
-
-whiten = compiled(_whiten) if NUMBA else _whiten_plain
-widen = compiled(_widen) if NUMBA else _widen_plain
-add = compiled(_add) if NUMBA else _add_plain
-put = compiled(_put) if NUMBA else _put_plain
+# ---------------------------------------- The inputs between rows ----------------------------------------
 
 
 @compiled
-def _open(covariance: Floats, variances: Floats, share: float) -> None:
-    for k in range(len(variances)):
-        covariance[k, k] += share * variances[k]
+def _input_path(model: Model, belief: Belief, row: Floats, dt: float, is_gap: bool) -> InputPath:
+    count, inputs, samples = len(model.home), len(row), dt / model.interval
+    start, before, end, logged = np.empty(inputs), np.empty(inputs), np.empty(inputs), row.copy()
+    change, persistence, timing = np.zeros(inputs), np.zeros(inputs), np.zeros(inputs)
+    noise, lead = belief.input_noise.copy(), min(max(belief.state[count + inputs], -1.5), 1.5)
+    for k in range(inputs):
+        error, usual = belief.state[count + k], math.sqrt(belief.input_activity[k])
+        if math.isnan(row[k]):
+            logged[k], persistence[k] = belief.inputs[k], math.exp(-samples / _DEAD_INPUT_SAMPLES)
+            step = max(2.0 * usual, 0.5 * noise[k], 0.005 * model.sizes[count + k])
+            noise[k] = step * math.sqrt(min(samples, _DEAD_INPUT_SAMPLES))
+        end[k] = logged[k] + persistence[k] * error
+        start[k] = end[k] if is_gap else belief.inputs[k] + error
+        before[k] = start[k] if model.is_held[k] else end[k]
+        if model.is_discrete[k] or is_gap:
+            continue
+        step = end[k] - start[k]
+        change[k] = math.copysign(max(abs(step) - _NOISE_REACH * noise[k], 0.0), step)
+        # A change that the rows before did not announce may have been a step at any time in between.
+        surprise = 0.0 if model.is_held[k] else abs(change[k] - belief.input_slopes[k] * dt)
+        if samples < 1.5:
+            timing[k] = 0.6 * min(surprise, abs(change[k]))
+        else:
+            timing[k] = 0.6 * max(surprise, 0.5 * usual * (samples - 1.0))
+        if not model.is_held[k]:
+            start[k] += lead * change[k]
+    return InputPath(start, before, end, model.parameters.copy(), logged, change, persistence, noise, timing)
 
 
 @compiled
-def _is_near(inputs: Floats, others: Floats, sizes: Floats) -> bool:
-    for k in range(len(inputs)):  # noqa: SIM110  (Numba has no generators)
-        if not abs(inputs[k] - others[k]) <= 0.02 * sizes[k]:
+def _add_errors(model: Model, layout: Layout, state: Floats, path: InputPath) -> None:
+    """Let the path have the inputs and parameters as they are believed to be, rather than as logged."""
+    count, inputs = len(model.home), len(path.end)
+    for k in range(count + inputs + 1, len(state)):
+        entry = layout.entry[k] - count
+        if entry >= inputs:
+            path.parameters[entry - inputs] += state[k]
+        elif entry >= 0:
+            for values in (path.start, path.before, path.end):
+                values[entry] += state[k] * values[entry] if layout.is_gain[k] else state[k]
+
+
+@compiled
+def _remember_inputs(model: Model, belief: Belief, path: InputPath, dt: float) -> None:
+    for k in range(len(path.logged)):
+        belief.inputs[k] = path.logged[k]
+        if dt > 0.0 and path.persistence[k] == 0.0:
+            belief.input_slopes[k] = path.change[k] / dt
+            square = path.change[k] ** 2 * min(model.interval / dt, 1.0) ** 2
+            belief.input_activity[k] += 0.002 * (square - belief.input_activity[k])
+
+
+# ---------------------------------------- Predicting the state ----------------------------------------
+
+
+@compiled
+def _integrate(
+    predict: ModelFunction, t: float, dt: float, x: Floats, path: InputPath, w: Floats, scratch: Scratch
+) -> bool:
+    """Carry `x` and `w` along the path, up to the time `t`. False if the model has no answer."""
+    p, matrices, vectors, y = path.parameters, scratch.matrices, scratch.vectors, scratch.outputs
+    if predict(t - dt, dt, x, path.start, path.before, p, w, matrices, vectors, y) != FINE:
+        return False
+    for k in range(len(path.end)):
+        if path.end[k] != path.before[k]:
+            return predict(t, 0.0, x, path.end, path.end, p, w, matrices, vectors, y) == FINE
+    return True
+
+
+class Prediction(NamedTuple):
+    status: int
+    is_gap: bool
+    state: Floats
+    workspace: Floats
+    outputs: Floats
+    path: InputPath
+
+
+@compiled
+def _predict_state(
+    predict: ModelFunction,
+    model: Model,
+    layout: Layout,
+    belief: Belief,
+    t: float,
+    dt: float,
+    inputs: Floats,
+    is_gap: bool,
+    scratch: Scratch,
+) -> Prediction:
+    """From the estimate. If the model fails there, from the design point: first the own states, then all."""
+    count = len(model.home)
+    for attempt in range(3):
+        is_gap = is_gap or attempt > 0
+        state, w = belief.state.copy(), belief.workspace.copy()
+        for k in range(count, len(state)):
+            if layout.rate_of[k] >= 0:
+                state[layout.rate_of[k]] += state[k] * dt / model.interval
+            if attempt == 2 and layout.entry[k] >= 0:
+                state[k] = 0.0
+        _put(state[: (0, model.own, count)[attempt]], model.home)
+        path = _input_path(model, belief, inputs, dt, is_gap)
+        _add_errors(model, layout, state, path)
+        span = model.settling_time if attempt > 0 else min(dt, model.settling_time) if is_gap else dt
+        is_solved = _integrate(predict, t, span, state[:count], path, w, scratch)
+        if is_solved:
+            break
+    for k in range(len(inputs)):
+        state[count + k] *= path.persistence[k]
+    status = OUTSIDE if not is_solved else RESTARTED if attempt == 2 else USED
+    return Prediction(status, is_gap, state, w, scratch.outputs.copy(), path)
+
+
+# ---------------------------------------- Linearising ----------------------------------------
+
+
+@compiled
+def _jacobian(
+    evaluate: ModelFunction, model: Model, t: float, point: Floats, w: Floats, scratch: Scratch
+) -> Floats:
+    """By forward differences, or backward ones at the edge of the model's domain."""
+    own, count, last_input = model.own, len(model.home), len(point) - len(model.parameters)
+    moved, rates, outputs = point.copy(), scratch.rates, scratch.outputs
+    x, u, p = moved[:count], moved[count:last_input], moved[last_input:]
+    evaluate(t, x, u, p, w, rates, outputs)
+    usual_rates, usual_outputs = rates.copy(), outputs.copy()
+    jacobian = np.zeros((own + len(outputs), len(point)))
+    for k in model.varied:
+        for share in (1e-6, -1e-6):
+            step = share * max(abs(point[k]), 0.1 * model.sizes[k])
+            moved[k] = point[k] + step
+            if evaluate(t, x, u, p, w, rates, outputs) != FAILED:
+                for i in range(own):
+                    jacobian[i, k] = (rates[i] - usual_rates[i]) / step
+                for j in range(len(outputs)):
+                    jacobian[own + j, k] = (outputs[j] - usual_outputs[j]) / step
+                break
+        moved[k] = point[k]
+    return jacobian
+
+
+@compiled
+def _linearization(model: Model, point: Floats, jacobian: Floats, dt: float) -> Linearization:
+    rates = jacobian[: model.own]
+    step = discretize(rates[:, : model.own].copy(), dt, model.sizes)
+    return Linearization(point, jacobian, dt, step.transition, step.hold @ rates, step.ramp @ rates)
+
+
+@compiled
+def _has_moved(model: Model, linear: Linearization, point: Floats, input_noise: Floats) -> bool:
+    """Further than the inputs' noise alone would take it."""
+    count = len(model.home)
+    for k in range(len(point)):
+        apart, jitter = abs(point[k] - linear.point[k]), 0.0
+        if apart > _MOVED * model.sizes[k]:
+            for i in range(len(input_noise)):
+                effect = linear.by_step[k, count + i] if k < model.own else 1.0 * (k == count + i)
+                jitter += (effect * input_noise[i]) ** 2
+            if apart > 1.5 * _NOISE_REACH * math.sqrt(jitter):
+                return True
+    return False
+
+
+@compiled
+def _point_of(model: Model, predicted: Prediction) -> Floats:
+    count, path, point = len(model.home), predicted.path, np.empty(len(model.sizes))
+    _put(point[:count], predicted.state)
+    _put(point[count:], path.end)
+    _put(point[count + len(path.end) :], path.parameters)
+    return point
+
+
+@compiled
+def _transition(model: Model, layout: Layout, linear: Linearization, path: InputPath, dt: float) -> Floats:
+    """F: how each coordinate after the prediction depends on each one before it."""
+    own, count, lead = model.own, len(model.home), len(model.home) + len(path.end)
+    transition = np.eye(len(layout.entry))
+    for k in range(len(layout.entry)):
+        entry, column = layout.entry[k], transition[:own, k]
+        if k < own:
+            _put(column, linear.transition[:, k])
+        elif count <= k < lead:
+            transition[k, k] = path.persistence[k - count]
+            _put(column, linear.by_step[:, entry])
+            if not model.is_held[k - count]:
+                for i in range(own):
+                    by_ramp = linear.by_ramp[i, entry]
+                    transition[i, lead] += (column[i] - by_ramp) * path.change[k - count]
+                    column[i] -= (1.0 - path.persistence[k - count]) * by_ramp
+        elif entry >= 0:
+            factor = path.logged[entry - count] if layout.is_gain[k] else 1.0
+            for i in range(own):
+                column[i] = factor * linear.by_step[i, entry]
+        elif layout.rate_of[k] >= 0:
+            for i in range(len(transition)):
+                transition[i, k] += transition[i, layout.rate_of[k]] * dt / model.interval
+    return transition
+
+
+@compiled
+def _is_same_mode(model: Model, workspace: Floats, other: Floats) -> bool:
+    for k in model.modes:  # noqa: SIM110  (Numba has no generators)
+        if workspace[k] != other[k]:
             return False
     return True
 
 
-def follower(predict: Callable[..., int]) -> Callable[..., None]:
-    """The loop for one model. `monitoring.observer` makes its arguments, and says what they are."""
+@compiled
+def _across_switch(
+    predict: ModelFunction,
+    model: Model,
+    layout: Layout,
+    belief: Belief,
+    predicted: Prediction,
+    t: float,
+    inputs: Floats,
+    dt: float,
+    scratch: Scratch,
+    transition: Floats,
+) -> None:
+    """Mend F by differences of the prediction. A switch comes sooner or later as the state is off."""
+    for k in range(len(belief.state)):
+        if layout.entry[k] < 0 or layout.is_gain[k]:
+            continue
+        value = belief.state[k]
+        for share in (1e-4, -1e-4):
+            step = share * model.sizes[layout.entry[k]]
+            belief.state[k] = value + step
+            moved = _predict_state(predict, model, layout, belief, t, dt, inputs, predicted.is_gap, scratch)
+            if not moved.is_gap and _is_same_mode(model, moved.workspace, predicted.workspace):
+                for i in range(model.own):
+                    transition[i, k] = (moved.state[i] - predicted.state[i]) / step
+                break
+        belief.state[k] = value
 
-    @compiled
-    def carry(t: float, spans: Floats, x: Floats, drives: Floats, count: int, memory: Any) -> int:
-        """Through the parts of a sample, each with its own drives. A span below zero is no part."""
-        w, matrices, vectors, y = memory
-        status = FINE
-        for part in range(3):
-            if spans[part] >= 0.0 and status != FAILED:
-                u, p = drives[part, :count], drives[part, count:]
-                status = predict(t, spans[part], x, u, u, p, w, matrices, vectors, y)
-                t += spans[part]
-        return status
 
-    @compiled
-    def follow(data: Any, belief: Any, linear: Any, layout: Any, memory: Any, trace: Any) -> None:
-        times, inputs, readings, weights, points, is_wash = data
-        z, covariance, notes, last_inputs, last_change = belief
-        transitions, noises, slopes, timings, leads, variances = linear
-        scale, home, parameters, sigmas, input_sizes, input_noise, sensor_of, drive_of, ramps, fixed = layout
-        own, count, interval, halves, gate, is_open_loop = fixed
-        estimates, spreads, predictions, whitened, fits, fates = trace
-        y, size, sensors, given = memory[3], len(z), len(sigmas), len(last_inputs)
-        x, drives, spans = np.empty(count), np.empty((3, given + len(parameters))), np.empty(3)
-        change, refused, has_failed = np.zeros(given + 1), np.empty(given), False
-        output, reach = np.empty((sensors, size)), np.empty((sensors, size))
-        columns, transitions = np.empty((sensors, size + sensors + 1)), transitions.copy()
-        for row in range(len(times)):
-            dt, point, fate = times[row] - notes[LAST_TIME], points[row], OUTSIDE
-            is_gap = notes[IS_ADRIFT] > 0.0 or dt > GAP_SAMPLES * interval
-            if is_wash[row]:
-                _open(covariance, variances[WASH], 1.0)
+@compiled
+def _process_noise(model: Model, belief: Belief, linear: Linearization, path: InputPath, dt: float) -> Floats:
+    """Q: each coordinate's drift, the inputs' noise, and their unknown course between the rows."""
+    own, count, size = model.own, len(model.home), len(belief.state)
+    noise, by_noise, by_timing = np.zeros((size, size)), np.zeros(size), np.zeros(own)
+    for k in range(size):
+        noise[k, k] = belief.drift[k] ** 2 * dt / model.interval
+    for k in range(len(path.end)):
+        for i in range(own):
+            by_noise[i] = 0.0 if model.is_held[k] else linear.by_ramp[i, count + k]
+            by_timing[i] = linear.by_step[i, count + k] - by_noise[i]
+        if path.noise[k] > 0.0:
+            by_noise[count + k] = 1.0
+            reach = count + k + 1
+            add_outer(noise[:reach, :reach], path.noise[k] ** 2, by_noise[:reach], by_noise[:reach])
+            by_noise[count + k] = 0.0
+        if path.timing[k] > 0.0:
+            add_outer(noise[:own, :own], path.timing[k] ** 2, by_timing, by_timing)
+    return noise
 
-            # Rows do not say when, between them, an input changed: halfway, or by the end for a plant
-            # without a memory. The state after the health parameters learns how much sooner it does.
-            lead, is_late = min(max(z[count], -1.5), 1.5), False
-            for part in range(3):
-                put(drives[part, :given], inputs[row])
-                put(drives[part, given:], parameters)
-            for k in range(given):
-                step = 0.0 if is_gap else inputs[row, k] - last_inputs[k]
-                change[k] = math.copysign(max(abs(step) - 4.0 * input_noise[k], 0.0), step)
-                drives[0, k] += max(lead, 0.0) * change[k] - step
-                if change[k] != 0.0 and (lead < 0.0 or not halves):
-                    drives[1, k], is_late = drives[1, k] + lead * change[k], True
-            for k in range(count, size):
-                if drive_of[k] >= 0:
-                    for part in range(3):
-                        drives[part, drive_of[k]] += z[k]
 
-            # From the estimate; else with the plant's own states, and then all, as designed.
-            for attempt in range(0 if has_failed and _is_near(inputs[row], refused, input_sizes) else 3):
-                put(x, z)
-                put(x[: (0, own, count)[attempt]], home)
-                span = min(dt, 100.0 * interval) if attempt == 0 else 100.0 * interval
-                spans[0], spans[1] = (0.5 * span, 0.5 * span) if halves else (-1.0, span)
-                spans[2] = 0.0 if is_late else -1.0
-                has_failed = carry(times[row] - span, spans, x, drives, given, memory) != FINE
-                put(refused, inputs[row])
-                if not has_failed:
-                    is_gap, fate = is_gap or attempt > 0, RESTARTED if attempt == 2 else USED
-                    break
-            notes[IS_ADRIFT], fates[row] = 1.0 if has_failed else 0.0, fate
-            if has_failed:
-                continue
-            put(z[:count], x)
-            put(predictions[row], y)
-            put(last_inputs, inputs[row])
-            notes[LAST_TIME] = times[row]
-            if is_open_loop:
-                continue
+@compiled
+def _early_switch(
+    predict: ModelFunction,
+    model: Model,
+    belief: Belief,
+    predicted: Prediction,
+    t: float,
+    dt: float,
+    scratch: Scratch,
+) -> Floats:
+    """How far off the own states are if a discrete input switched just after the row before."""
+    path, apart = predicted.path, np.zeros(model.own)
+    start, before, has_switched = path.start.copy(), path.before.copy(), False
+    for k in range(len(start)):
+        if model.is_discrete[k] and start[k] != path.end[k]:
+            start[k], before[k], has_switched = path.end[k], path.end[k], True
+    if has_switched:
+        x, w, p = belief.state[: len(model.home)].copy(), belief.workspace.copy(), path.parameters
+        matrices, vectors, y = scratch.matrices, scratch.vectors, scratch.outputs
+        predict(t - dt, 0.0, x, start, start, p, w, matrices, vectors, y)
+        if predict(t - dt, dt, x, start, before, p, w, matrices, vectors, y) == FINE:
+            for i in range(model.own):
+                apart[i] = x[i] - predicted.state[i]
+    return apart
 
-            for k in range(count, size):
-                if ramps[k] >= 0:
-                    z[ramps[k]] += z[k]
-            if is_gap:
-                _open(covariance, variances[START if fate == RESTARTED else GAP], 1.0)
-            by_lead = leads[point] @ change
-            for k in range(own):
-                transitions[point, k, count] = by_lead[k]
-            moved = (transitions[point] @ covariance) @ transitions[point].T
-            for k in range(given):  # what the lead cannot cover is a change that comes as a surprise
-                surprise = min(abs(change[k]), abs(change[k] - last_change[k]))
-                last_change[k], change[k] = change[k], math.copysign(surprise, change[k])
-            widen(covariance, moved, noises[point], timings[point] @ change)
-            if dt > 1.5 * interval or 0.0 < dt < 0.7 * interval:
-                _open(covariance, variances[DRIFT], dt / interval - 1.0)
 
-            for k in range(count, size):
-                if sensor_of[k] >= 0:
-                    y[sensor_of[k]] += z[k]
-            columns.fill(0.0)
-            output.fill(0.0)
-            volume = 0.0
-            for j in range(sensors):
-                weight = weights[row, j]
-                if weight > 0.0:
-                    add(output[j : j + 1], weight, slopes[point, j : j + 1])
-                    columns[j, size + j] = weight
-                    columns[j, -1] = weight * (readings[row, j] - y[j]) / sigmas[j]
-                    volume -= 2.0 * math.log(weight)
-            cross = output @ covariance
-            add(columns[:, :size], 1.0, cross)
-            volume += whiten(cross @ output.T, columns)
-            misfit = 0.0
-            for j in range(sensors):
-                misfit += columns[j, -1] * columns[j, -1]
+@compiled
+def _open(model: Model, layout: Layout, covariance: Floats, predicted: Prediction, is_wash: bool) -> None:
+    """Forget what a gap, a restart or a wash has made unknown."""
+    for k in range(len(model.home)):
+        is_unknown = predicted.is_gap if k < model.own else is_wash and layout.is_washed[k]
+        if is_unknown or predicted.status == RESTARTED:
+            covariance[k, k] += layout.prior[k]
 
-            # A spike is left out. What lasts is let in, but only as far as the gate.
-            trust = 1.0
-            notes[OUTLIERS_IN_A_ROW] = notes[OUTLIERS_IN_A_ROW] + 1.0 if misfit > gate else 0.0
-            if misfit > gate:
-                trust = math.sqrt(gate / misfit) if notes[OUTLIERS_IN_A_ROW] > LONGEST_SPIKE else 0.0
-                fates[row] = max(fate, OUTLIER)
-            if trust > 0.0:
-                reach.fill(0.0)
-                add(reach, 1.0, columns)
-                correction = columns[:, -1].copy() @ reach
-                for k in range(size):
-                    z[k] += trust * scale[k] * correction[k]
-                add(covariance, -trust, reach.T @ reach)
-            fits[row, 0], fits[row, 1], fits[row, 2] = misfit, volume, trust
-            for k in range(own, count):
-                estimates[row, k - own], spreads[row, k - own] = z[k], covariance[k, k]
-            if len(whitened):
-                add(whitened[row], 1.0, columns)
 
-    return follow
+# ---------------------------------------- Updating ----------------------------------------
+
+
+@compiled
+def _measurement(
+    model: Model, layout: Layout, linear: Linearization, predicted: Prediction, readings: Floats
+) -> tuple[Floats, Floats]:
+    """H, and the innovation: the readings less what the model and the sensors' errors would give."""
+    state, outputs = predicted.state, predicted.outputs
+    slopes, innovation, gains = np.zeros((len(readings), len(state))), readings.copy(), np.ones(len(readings))
+    for k in range(len(state)):
+        j = layout.sensor[k]
+        if j >= 0:
+            slopes[j, k] = outputs[j] if layout.is_gain[k] else 1.0
+            innovation[j] -= slopes[j, k] * state[k]
+            gains[j] += state[k] if layout.is_gain[k] else 0.0
+    for k in range(len(state)):
+        entry = layout.entry[k]
+        if entry >= 0:
+            factor = predicted.path.logged[entry - len(model.home)] if layout.is_gain[k] else 1.0
+            for j in range(len(readings)):
+                slopes[j, k] = gains[j] * factor * linear.jacobian[model.own + j, entry]
+    for j in range(len(readings)):
+        innovation[j] -= outputs[j]
+    return slopes, innovation
+
+
+@compiled
+def _outlier_weight(misfit: float, gate: float, outliers: int) -> float:
+    """A spike is left out. What lasts is let in, but only as far as the gate, as in Huber's estimator."""
+    if misfit <= gate:
+        return 1.0
+    return math.sqrt(gate / misfit) if outliers > LONGEST_SPIKE else 0.0
+
+
+@compiled
+def _correct(
+    model: Model, belief: Belief, state: Floats, prior: Floats, found: Update, weight: float
+) -> None:
+    for k in range(len(state)):
+        belief.state[k] = state[k] + weight * found.correction[k]
+    for k in range(model.own):
+        belief.state[k] = min(max(belief.state[k], model.lowest[k]), model.highest[k])
+    _put(belief.covariance.ravel(), combined(1.0 - weight, prior, weight, found.covariance).ravel())
+
+
+@compiled
+def _record(
+    trace: Trace, row: int, belief: Belief, transition: Floats, slopes: Floats, found: Update
+) -> None:
+    trace.log_determinant[row] = found.log_determinant
+    for k in range(len(belief.state)):
+        trace.state[row, k], trace.variance[row, k] = belief.state[k], belief.covariance[k, k]
+    _put(trace.white[row], found.white)
+    _put(trace.whitener[row].ravel(), found.whitener.ravel())
+    _put(trace.cross[row].ravel(), found.cross.ravel())
+    _put(trace.slopes[row].ravel(), (found.whitener @ slopes).ravel())
+    _put(trace.transition[row].ravel(), transition.ravel())
+
+
+# ---------------------------------------- The loop ----------------------------------------
+
+
+@compiled
+def _is_near(model: Model, inputs: Floats, others: Floats) -> bool:
+    for k in range(len(inputs)):
+        if abs(inputs[k] - others[k]) > 0.02 * model.sizes[len(model.home) + k]:
+            return False
+    return True
+
+
+def run_filter(
+    evaluate: ModelFunction,
+    predict: ModelFunction,
+    model: Model,
+    layout: Layout,
+    belief: Belief,
+    samples: Samples,
+    scratch: Scratch,
+    trace: Trace,
+    is_open_loop: bool,
+) -> tuple[float, int, bool]:
+    """Changes the belief's arrays and fills in the trace. Returns the belief's three numbers."""
+    time, outliers, is_lost = belief.time, belief.outliers, belief.is_lost
+    unknown = np.zeros((model.own + len(scratch.outputs), len(model.sizes)))
+    linear, age, refused = _linearization(model, model.sizes, unknown, 0.0), _OLDEST_JACOBIAN, -1
+    is_wash = False
+    for row in range(len(samples.time)):
+        t, inputs, is_wash = samples.time[row], samples.inputs[row], is_wash or samples.is_wash[row]
+        trace.status[row] = OUTSIDE
+        if refused >= 0 and row - refused < 20 and _is_near(model, inputs, samples.inputs[refused]):
+            continue  # failing takes long, and a plant may stand still for days
+
+        dt = t - time
+        is_gap = is_lost or dt > GAP_SAMPLES * model.interval
+        predicted = _predict_state(predict, model, layout, belief, t, dt, inputs, is_gap, scratch)
+        is_lost, path = predicted.status == OUTSIDE, predicted.path
+        refused = row if is_lost else -1
+        if is_lost:
+            continue
+        trace.status[row], time = predicted.status, t
+        _put(trace.outputs[row], predicted.outputs)
+
+        if is_open_loop:
+            _put(belief.state, predicted.state)
+        else:
+            point, jacobian, age = _point_of(model, predicted), linear.jacobian, age + 1
+            if len(model.jacobians):
+                jacobian = model.jacobians[samples.operating_point[row]]
+                age *= row > 0 and samples.operating_point[row] == samples.operating_point[row - 1]
+            elif age > _OLDEST_JACOBIAN or _has_moved(model, linear, point, belief.input_noise):
+                jacobian, age = _jacobian(evaluate, model, t, point, predicted.workspace, scratch), 0
+            step = model.interval if predicted.is_gap else dt
+            if age == 0 or abs(step - linear.dt) > 1e-6 * step:
+                linear = _linearization(model, linear.point if age else point, jacobian, step)
+
+            _open(model, layout, belief.covariance, predicted, is_wash)
+            transition = _transition(model, layout, linear, path, dt)
+            if not predicted.is_gap and not _is_same_mode(model, belief.workspace, predicted.workspace):
+                _across_switch(predict, model, layout, belief, predicted, t, inputs, dt, scratch, transition)
+            noise = _process_noise(model, belief, linear, path, dt)
+            apart = _early_switch(predict, model, belief, predicted, t, dt, scratch)
+            add_outer(noise[: model.own, : model.own], 1.0, apart, apart)
+            prior = predict_covariance(belief.covariance, transition, noise)
+
+            slopes, innovation = _measurement(model, layout, linear, predicted, samples.readings[row])
+            found = update(prior, slopes, innovation, samples.sigmas[row])
+            misfit = float(found.white @ found.white)
+            outliers = outliers + 1 if misfit > model.gate else 0
+            trace.weight[row] = _outlier_weight(misfit, model.gate, outliers)
+            trace.status[row] = max(predicted.status, OUTLIER if outliers else USED)
+            _correct(model, belief, predicted.state, prior, found, trace.weight[row])
+            _record(trace, row, belief, transition, slopes, found)
+
+        is_wash = False
+        _put(belief.workspace, predicted.workspace)
+        _remember_inputs(model, belief, path, dt)
+    return time, outliers, is_lost

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -27,6 +27,7 @@ Bounds = Annotated[
 
 
 class MonitorKeys(Table):
+    gain: Literal["extended", "constant"] = "extended"
     false_alarms_per_year: Positive = 1.0
     baseline: Period | None = None
     washes: list[Moment] = Field(default_factory=list)

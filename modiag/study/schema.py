@@ -33,6 +33,7 @@ class InputEntry(Measured):
     sigma: Sigma | None = None
     constant: bool = False  # the data need not have it
     cut: bool = False  # it is logged, so what determines it in the model is dropped
+    hold: bool = False  # it keeps its value until the next row
 
 
 class SensorEntry(Measured):

@@ -11,7 +11,7 @@ def watch(tmp_path):
 
     def watch(columns, study=STUDY, *, output=None, compiled=True, **options):
         subject = subject_of(modiag.load(study))
-        subject.is_compiled = compiled
+        subject.compilation.is_compiled = compiled
         return monitored(subject, [saved(tmp_path / "data.csv", columns)], output, **options)
 
     return watch

@@ -6,33 +6,36 @@ import scipy.stats
 import modiag
 from modiag.monitoring import cusum
 from modiag.monitoring.baseline import Calibration
+from modiag.monitoring.jumps import Jumps
+from modiag.monitoring.kalman_filter import opened
 from modiag.monitoring.monitor import subject_of
 from modiag.monitoring.rows import Rows
-from modiag.monitoring.shocks import Shocks
+from modiag.monitoring.start import start_of
 from tests.monitoring.tanks import NOMINAL, STUDY, step, study_with, tanks
 
+CONSTANT = '[monitor]\ngain = "constant"\n'
 
-def observer_and_rows(data, study=STUDY):
+
+def filter_and_rows(data, study=STUDY):
     subject = subject_of(modiag.load(study))
-    subject.is_compiled = True
+    subject.compilation.is_compiled = True
     readings = np.column_stack([data[name] for name in NOMINAL])
     rows = Rows(np.arange(len(readings)), data["time"], data["speed"][:, None], readings)
-    return Calibration.from_study(subject, 10.0, 0.0).bank(subject, np.empty(0), None).observer, rows
+    return Calibration.from_study(subject, 10.0, 0.0).bank(subject, np.empty(0), None).kalman, rows
 
 
-def test_the_gain_settles_at_the_stationary_kalman_gain():
-    observer, rows = observer_and_rows(tanks(3000, speed=1.0))
-    trace = observer.run(observer.first_belief(rows), rows, np.ones(4))[1]
-    names = observer.subject.dynamics.state_names
+@pytest.mark.parametrize(("extra", "speed"), [("", 1.0), (CONSTANT, 0.7)])
+def test_the_gain_settles_at_the_stationary_kalman_gain_of_the_design_point(tmp_path, extra, speed):
+    kalman, rows = filter_and_rows(tanks(3000, speed=speed, noise=0.0), study_with(tmp_path, extra))
+    trace = kalman.run(start_of(kalman, rows).belief, rows).trace
+    names = kalman.subject.dynamics.state_names
     order = [names.index(name) for name in ("h1", "h2", "pump_wear", "clog")]
-    gain = (trace.reach[-1].T @ trace.whitener[-1] * observer.plant.scale[:, None] / observer.plant.sigmas)[
-        order
-    ]
+    gain = (trace.cross[-1].T @ trace.whitener[-1])[order]
 
     a = np.zeros((4, 4))
     a[0], a[1] = [-0.01, 0, -0.02, 0.02], np.array([0.01, -0.0125 / 0.8, 0, -0.02]) / 1.5
     c = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -0.02, 0], [0, 0.0125 / 0.8, 0, 0]])
-    q, r = np.diag([1e-6, 0.64e-6, 2e-5, 2e-5]) ** 2, np.diag([0.005 * x for x in NOMINAL.values()]) ** 2
+    q, r = np.diag([1e-5, 0.64e-5, 2e-5, 2e-5]) ** 2, np.diag([0.005 * x for x in NOMINAL.values()]) ** 2
     p = scipy.linalg.solve_discrete_are(scipy.linalg.expm(10 * a).T, c.T, q, r)
     assert gain == pytest.approx(p @ c.T @ np.linalg.inv(c @ p @ c.T + r), rel=1e-3, abs=1e-8)
 
@@ -40,21 +43,21 @@ def test_the_gain_settles_at_the_stationary_kalman_gain():
 def test_residuals_are_white_with_noise_on_the_input(tmp_path):
     data = tanks(3000)
     data["speed"] = data["speed"] + np.random.default_rng(9).normal(0, 0.01, 3000)
-    observer, rows = observer_and_rows(data, study_with(tmp_path, "", "value = 1.0", "sigma = 0.01"))
-    trace = observer.run(observer.first_belief(rows), rows, np.ones(4))[1]
-    assert scipy.stats.kstest(trace.misfit[100:], "chi2", (4,)).pvalue > 0.01
+    kalman, rows = filter_and_rows(data, study_with(tmp_path, "", "value = 1.0", "sigma = 0.01"))
+    run = kalman.run(start_of(kalman, rows).belief, rows)
+    assert scipy.stats.kstest(run.misfit[100:], "chi2", (4,)).pvalue > 0.01
 
 
 def test_the_evidence_for_a_jump_equals_the_likelihood_of_a_second_run():
     data = tanks(400, speed=1.0)
     data["h2"] += step(400, 300, 0.005)
-    observer, rows = observer_and_rows(data)
-    before = observer.run(observer.first_belief(rows), rows[:300], np.ones(4))[0]
-    null = observer.run(before, rows[300:], np.ones(4))[1]
-    shock = Shocks(observer.plant, null, 50).likeliest(observer.plant.offsets[[1]], 0)
-    other = observer.run(before.opened(shock.variances), rows[300:], np.ones(4))[1]
-    gain = (null.misfit + null.log_volume - other.misfit - other.log_volume).sum() / 2
-    assert gain > 20 and shock.evidence == pytest.approx(gain, rel=0.01)
+    kalman, rows = filter_and_rows(data)
+    before = kalman.run(start_of(kalman, rows).belief, rows[:300]).belief
+    null = kalman.run(before, rows[300:], traced=range(len(kalman.coordinates)))
+    jump = Jumps(kalman, null, 50).likeliest([kalman.coordinates.sensors[1].offset], 0)
+    other = kalman.run(opened(before, jump.coordinates, np.zeros(1), np.diag(jump.prior**2)), rows[300:])
+    gain = (null.misfit + null.trace.log_determinant - other.misfit - other.trace.log_determinant).sum() / 2
+    assert gain > 20 and jump.evidence == pytest.approx(gain, rel=0.01)
 
 
 def test_the_cusum_is_pages_recursion():
@@ -97,9 +100,17 @@ def test_plain_python_numba_and_threads_agree(watch):
     assert plain.estimates["clog"].to_numpy() == pytest.approx(one.estimates["clog"].to_numpy(), abs=1e-6)
 
 
-def test_listed_operating_points_give_the_right_bands_far_from_the_design(watch, tmp_path):
-    data = tanks(1500, speed=0.5)
-    far = watch(data).to_dict()["health_sigma"]["clog"]
-    listed = watch(data, study_with(tmp_path, "[monitor]\noperating_points = [{ speed = 0.5 }]"))
+def test_the_bands_follow_the_operating_point_and_a_constant_gains_follow_those_listed(watch, tmp_path):
+    data, studies = tanks(1500, speed=0.5), [CONSTANT, CONSTANT + "operating_points = [{ speed = 0.5 }]", ""]
+    results = [watch(data, study_with(tmp_path, extra)) for extra in studies]
+    design, listed, extended = (result.to_dict()["health_sigma"]["clog"] for result in results)
     # At half speed the level is a quarter, and tells of the clog that much less.
-    assert listed.to_dict()["health_sigma"]["clog"] / far == pytest.approx(2, rel=0.15)
+    assert [listed / design, extended / design] == pytest.approx([2, 2], rel=0.15)
+
+
+def test_the_bank_with_a_constant_gain_names_a_sensor(watch, tmp_path):
+    data = tanks(900, clog=0.02)
+    data["q2"] += step(900, 600, 0.001)
+    result = watch(data, study_with(tmp_path, CONSTANT))
+    assert [(event["name"], event["row"]) for event in result.events] == [("q2", 600)]
+    assert result.health["clog"] == pytest.approx(0.02, abs=0.001)

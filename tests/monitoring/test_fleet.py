@@ -107,7 +107,7 @@ def test_units_with_their_own_parameters_share_one_model(write, tmp_path):
     assert (plain["health"]["k"], larger["health"]["k"]) == pytest.approx((0.1, 0.06), abs=1e-4)
     assert "fleet.toml:8" in typo["verdict"][0] and "aa" in typo["verdict"][0]
     first, second, _ = _jobs(TomlFile.read(path), tmp_path / "out", None)
-    assert first.subject().follow.__module__ == second.subject().follow.__module__
+    assert first.subject().compilation.module(numba=True) is second.subject().compilation.module(numba=True)
     assert first.subject().fingerprint == subject_of(modiag.load(tmp_path / "s.toml")).fingerprint
     assert first.subject().fingerprint != second.subject().fingerprint
 

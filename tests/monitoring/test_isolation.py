@@ -64,7 +64,7 @@ def test_a_step_in_health_is_not_blamed_on_a_sensor(watch):
     assert result.health["clog"] == pytest.approx(0.02, abs=0.001)
 
 
-def test_a_drifting_sensor_is_left_out_and_what_only_it_sees_is_held(watch):
+def test_a_drifting_sensor_is_allowed_for_and_what_only_it_sees_is_held(watch):
     data = tanks(ROWS, clog=0.02)
     data["h1"] += 5e-5 * np.maximum(ROW - 800, 0)
     result = watch(data)

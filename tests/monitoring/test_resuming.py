@@ -102,7 +102,7 @@ def test_a_changed_study_a_later_format_and_damage_are_refused(watch, data, tmp_
     next((out / "state").glob("track-*")).unlink()
     with pytest.raises(modiag.ModiagError, match="is lost"):
         watch(later, output=out)
-    for text, message in [(json.dumps({"format": 2}), "format 2"), ("{", "damaged")]:
+    for text, message in [(json.dumps({"format": 3}), "format 3"), ("{", "damaged")]:
         (out / "state" / "state.json").write_text(text)
         with pytest.raises(modiag.ModiagError, match=message):
             watch(later, output=out)

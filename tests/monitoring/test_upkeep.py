@@ -137,3 +137,13 @@ def test_a_study_that_cannot_work_is_refused_at_its_line(watch, tmp_path, extra,
 def test_data_with_no_usable_row_are_refused(watch):
     with pytest.raises(modiag.ModiagError, match="no solution, or fails an assertion"):
         watch(tanks(50) | {"speed": np.zeros(50)})
+
+
+def test_a_wash_without_a_zone_is_in_the_studys_local_time(watch, tmp_path):
+    data = tanks(12) | {
+        "time": [f"2024-07-01T11:{54 + k}" if k < 6 else f"2024-07-01T12:0{k - 6}" for k in range(12)]
+    }
+    extra = '[data]\ntime_zone = "Europe/Berlin"\n[monitor]\nwashes = [2024-07-01T12:00:00]'
+    with pytest.warns(modiag.ModiagWarning, match="60 s apart"):
+        result = watch(data, study_with(tmp_path, extra), compiled=False)
+    assert [e["time"] for e in result.events if e["kind"] == "wash"] == ["2024-07-01T10:00:00Z"]

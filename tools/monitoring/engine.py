@@ -60,7 +60,7 @@ def observers(*, compiled: bool = True, **parameters: object) -> Subject:
     subject = subject_of(
         modiag.load(bundled.studies_folder() / "two_shaft_diagnosis.toml", parameters=parameters)
     )
-    subject.is_compiled = compiled
+    subject.compilation.is_compiled = compiled
     return subject
 
 

@@ -37,6 +37,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
         "last_used_time": stamp(findings, times[findings.used[-1]]),
         "health": {course.name: float(course.values[-1]) for course in findings.courses},
         "health_sigma": {course.name: float(course.sigmas[-1]) for course in findings.courses},
+        "model_fits": bool(findings.is_credible[-1]),
         "events": [_event(findings, event) for event in findings.events],
         "forecasts": [
             {
@@ -54,7 +55,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
                 "sigma": float(calibration.sigmas[j]),
                 "offset": float(calibration.offsets[j]),
                 "gain": float(calibration.gains[j]),
-                "in_use": bool(outcome.last.trusted[j]),
+                "in_use": bool(outcome.last.in_use[j]),
             }
             for j, name in enumerate(subject.sensors)
         },

@@ -8,6 +8,8 @@ from modiag.errors import listing
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.findings import Findings
 from modiag.monitoring.results.summary import stamp
+from modiag.monitoring.results.unit_hints import unit_hints
+from modiag.monitoring.screening import MISSING
 from modiag.monitoring.wear import Forecast
 from modiag.report.page import Tone
 
@@ -52,13 +54,17 @@ class Wording:
         findings = self._findings
         events = [e for e in findings.events if e.kind != "wash"]
         present = [e for e in events if e.end_row is None]
-        sentences = [*self._coverage(), *self._few(present)]
+        misfits = [e for e in present if e.kind == "unexplained"]
+        sentences = [*self._few(misfits), *self._few([e for e in present if e not in misfits])]
+        # A wrong unit is the likeliest cause of the first sentence, so the hint comes next to it.
+        sentences[1:1] = [("bad" if sentences else "warn", hint) for hint in unit_hints(findings)]
+        sentences += self._coverage()
         if not any(e.kind in ("sensor", "ambiguous", "input", "unexplained") for e in present):
             ever = any(e.cause in ("sensor", "input") for e in events)
             sentences.append(("good", f"No sensor fault is {'present now' if ever else 'found'}."))
         sentences += map(self._forecast, findings.forecasts)
         told = {f.name for f in findings.forecasts} | {e.name for e in present if e.kind == "limit"}
-        for course in findings.courses:
+        for course in findings.courses if findings.is_credible[-1] else ():
             if course.name not in told and (limits := findings.limits(course)):
                 is_near = any(s * (course.values[-1] - x) > -2 * course.sigmas[-1] for x, s in limits)
                 if is_near:
@@ -74,7 +80,10 @@ class Wording:
             states = [
                 f"{c.name} {with_band(float(c.values[-1]), float(c.sigmas[-1]))}" for c in findings.courses
             ]
-            sentences.append(("", f"Health at {self.at(int(findings.used[-1]))}: {', '.join(states)}."))
+            doubt = "" if findings.is_credible[-1] else ", not to be relied on"
+            sentences.append(
+                ("", f"Health at {self.at(int(findings.used[-1]))}{doubt}: {', '.join(states)}.")
+            )
         if washes := [e for e in findings.events if e.kind == "wash"]:
             count = "1 wash, at" if len(washes) == 1 else f"{len(washes)} washes, the last at"
             sentences.append(("", f"{count} {self.at(washes[-1].row)}."))
@@ -96,9 +105,12 @@ class Wording:
             since = self.at(int(findings.used[-1]) + 1)
             sentences.append(("warn", f"The last {unused:,} rows, from {since}, could not be used."))
         for name in self._subject.sensors:
-            flags = findings.outcome.clock[f"flag {name}"].gather(findings.used[-100:])
-            if (flags == 1).all():
+            if (findings.flags("sensor", name)[findings.used[-100:]] == MISSING).all():
                 sentences.append(("warn", f"{name} has no readings in the latest rows."))
+        for name in self._subject.inputs:
+            if (findings.flags("input", name)[findings.used[-100:]] == MISSING).all():
+                text = f"The input {name} has no values in the latest rows. It is carried as uncertain."
+                sentences.append(("warn", text))
         return sentences
 
     def tone(self, event: Event) -> Tone:
@@ -120,7 +132,10 @@ class Wording:
         elif event.kind in ("sensor", "input"):
             text = self._faulty(event, span)
         elif event.kind == "fault":
-            text = f"The fault {event.name} {verb} present {span}, with a size of {event.size[0][1]:+.3g}."
+            course = {"drift": "It drifts, and its", "varying": "It varies, as when an actuator sticks. Its"}
+            text = f"The fault {event.name} {verb} present {span}"
+            text += f". {course[event.shape]} latest size is" if event.shape in course else ", with a size of"
+            text += f" {event.size[0][1]:+.3g}."
         elif event.kind == "health":
             text = f"Health changed abruptly at {start}: {changes}."
             if others := [c.name for c in event.candidates[1:]]:
@@ -130,12 +145,20 @@ class Wording:
             text += f": {changes}." if changes else "."
         elif event.kind == "limit":
             is_due = event.end_row is None and self._subject.study.health[event.name].washable
+            is_due &= bool(self._findings.is_credible[-1])
             text = (
                 f"{'Wash now: ' * is_due}{event.name} {verb} beyond its limit of {event.size[0][1]:g} {span}."
             )
         elif event.kind == "restart":
             times = f", {event.episodes} times" * (event.episodes > 1)
             text = f"The observer lost track of the plant at {start} and started again{times}."
+        elif event.shape in ("out of bounds", "implausible"):
+            how = "outside the model's bounds" if event.shape == "out of bounds" else "beyond belief"
+            text = (
+                f"The model does not fit the data {span}: the estimate of {event.name} {verb} {how}, "
+                f"as far as {event.size[0][1]:.3g}. Do not rely on the estimates there. "
+                "Check the model and the units."
+            )
         else:
             text = (
                 f"The model does not fit the data {span}, and no single fault explains it. Do not rely on "
@@ -146,28 +169,35 @@ class Wording:
     def _faulty(self, event: Event, span: str) -> str:
         subject, name, is_over = self._subject, event.name, event.end_row is not None
         size = f"{event.size[0][1]:+.3g}" if event.size else ""
-        if event.kind == "input":
-            return f"The measured input {name} {'was' if is_over else 'has been'} off by {size} {span}."
-        j = subject.sensors.index(name)
-        size = f"{size} {subject.problem.sensors[j].unit}".strip()
+        if event.kind == "sensor":
+            size = f"{size} {subject.problem.sensors[subject.sensors.index(name)].unit}".strip()
         how = {
             "step": f"off by {size}",
+            "gain": f"off in proportion to its value, by about {size},",
             "drift": "drifting",
+            "varying": "off by a varying amount",
             "erratic": "unreliable",
             "intermittent": f"faulty on and off ({event.episodes} times or more)",
             "frozen": "frozen",
         }[event.shape]
-        text = f"The sensor {name} {'was' if is_over else 'has been'} {how} {span}."
+        what = "sensor" if event.kind == "sensor" else "measured input"
+        text = f"The {what} {name} {'was' if is_over else 'has been'} {how} {span}."
         if is_over:
             is_back = not any(e.name == name and e.row == event.end_row for e in self._findings.events)
             return text + " It is in use again." * is_back
-        if event.shape != "frozen" and self._findings.outcome.last.trusted[j]:
-            return text + " The estimates allow for the offset."
+        if event.kind == "input" and event.shape == "frozen":
+            return text + " It is carried as uncertain."
+        in_use = event.kind == "input" or self._findings.outcome.last.in_use[subject.sensors.index(name)]
+        if event.shape != "frozen" and in_use:
+            text += f" The estimates allow for {'the offset' if event.shape == 'step' else 'that'}."
+        else:
+            text += " It is left out."
         held = next((spot.mimics for spot in self._findings.blind_spots if spot.sensor == name), None)
-        blind = (
-            f" Without it, some changes in {listing(held)} cannot be seen: their bands widen." if held else ""
-        )
-        return f"{text} It is left out.{blind}"
+        if held and not (in_use and event.shape in ("step", "gain")):
+            text += (
+                f" Without a sound {name}, some changes in {listing(held)} cannot be seen: their bands widen."
+            )
+        return text
 
     def _forecast(self, forecast: Forecast) -> Sentence:
         now = float(self._findings.times[-1])

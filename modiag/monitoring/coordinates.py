@@ -1,0 +1,159 @@
+"""The coordinates of the filter's state: one for each thing that is estimated, or may come to be."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from modiag.monitoring.subject import Subject
+from modiag.runtime.basics import Floats
+from modiag.runtime.filtering import Indices, Layout
+
+# Standard deviations before the data, as shares of a size.
+_STATE_PRIOR = 0.2
+_HEALTH_PRIOR = 0.05
+_STATE_NOISE = 1e-5  # in one sample: enough for the error of the integration
+_HORIZON = 1000  # samples, in which a parameter shows its effect
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """`label` names it in a saved state. The other fields are as in `runtime.filtering.Layout`."""
+
+    label: str
+    entry: int = -1
+    sensor: int = -1
+    is_gain: bool = False
+    rate_of: int = -1
+    prior: float = 0.0  # the standard deviation at the start
+    drift: float = 0.0
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A sensor, a measured input or a fault parameter, with the coordinates of its error.
+
+    `index` counts among the sensors, or among the drives. Errors far beyond `usual_size` are rare.
+    """
+
+    kind: str
+    name: str
+    index: int
+    usual_size: float
+    offset: int
+    rate: int
+    gain: int | None
+
+    @property
+    def coordinates(self) -> tuple[int, ...]:
+        return (self.offset, self.rate) if self.gain is None else (self.offset, self.rate, self.gain)
+
+
+class Coordinates:
+    """A coordinate with no value, variance or drift costs the filter nothing, since it is left out."""
+
+    def __init__(self, subject: Subject, interval: float, sigmas: Floats) -> None:
+        self.subject, self.interval, self.sigmas = subject, interval, sigmas
+        self._all: list[Coordinate] = []
+        self.sizes, self._is_sized = self._sizes()
+        self.states = np.array([self._own_state(k) for k in range(subject.own)], np.int64)
+        self.health = np.array([self._health(k) for k in range(subject.own, subject.count)], np.int64)
+        self.inputs = [
+            self._add(Coordinate(f"input error: {name}", subject.count + k))
+            for k, name in enumerate(subject.inputs)
+        ]
+        self.lead = self._add(Coordinate("lead", prior=1.0))
+        self.sensors = [self._sensor(j) for j in range(len(sigmas))]
+        self.drives = [self._drive(*key, index) for key, index in subject.suspects.items()]
+        self.suspects = [*self.sensors, *self.drives]
+        self.health_rates = np.array(
+            [
+                self._add(Coordinate(f"rate: health {name}", rate_of=k))
+                for k, name in zip(self.health.tolist(), subject.health, strict=True)
+            ],
+            np.int64,
+        )
+        self.labels = [each.label for each in self._all]
+        self.prior = np.array([each.prior for each in self._all])
+        self.drift = np.array([each.drift for each in self._all])
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def _add(self, coordinate: Coordinate) -> int:
+        self._all.append(coordinate)
+        return len(self._all) - 1
+
+    def _sizes(self) -> tuple[Floats, list[bool]]:
+        """Of the states and drives. What is zero and has no nominal value is sized by its effect."""
+        subject, point = self.subject, self.subject.points[0]
+        values = np.concatenate([point.x, point.u, point.p])[subject.own :]
+        reach = np.maximum(abs(point.y), 100 * self.sigmas)
+        effects = (abs(subject.influence(_HORIZON * self.interval)) / reach[:, None]).max(axis=0)
+        sizes, is_sized = subject.plant.scale[: subject.own].tolist(), [True] * subject.own
+        for variable, value, effect in zip(subject.variables[subject.own :], values, effects, strict=True):
+            size = max(abs(value), variable.nominal or 0.0)
+            is_sized.append(bool(size))
+            largest = 1.0 if variable.unit in ("", "1") else math.inf  # without a unit, it is a share
+            sizes.append(size or (min(1 / effect, largest) if effect > 0 else 1.0))
+        return np.array(sizes), is_sized
+
+    def _per_row(self, drift: float) -> float:
+        return drift * math.sqrt(self.interval / (self.subject.problem.sample_time or self.interval))
+
+    def _own_state(self, k: int) -> int:
+        name, size = self.subject.dynamics.state_names[k], self.sizes[k]
+        drift = self._per_row(self.subject.problem.state_noise.get(name, _STATE_NOISE * size))
+        return self._add(Coordinate(f"state: {name}", k, prior=_STATE_PRIOR * size, drift=drift))
+
+    def _health(self, k: int) -> int:
+        subject, name = self.subject, self.subject.health[k - self.subject.own]
+        drift = self._per_row(subject.plant.state_noise[k])
+        if subject.study.health[name].drift is None and name not in subject.problem.state_noise:
+            drift *= self.sizes[k] / subject.plant.scale[k]
+        self.sizes[k] = max(self.sizes[k], 30 * drift / _HEALTH_PRIOR)
+        return self._add(Coordinate(f"health: {name}", k, prior=_HEALTH_PRIOR * self.sizes[k], drift=drift))
+
+    def _sensor(self, j: int) -> Suspect:
+        usual = max(0.1 * abs(self.subject.points[0].y[j]), 20 * self.sigmas[j])
+        return self._suspect("sensor", self.subject.sensors[j], j, usual, sensor=j)
+
+    def _drive(self, kind: str, name: str, index: int) -> Suspect:
+        entry = self.subject.count + index
+        usual = (0.5 if kind == "fault" else 0.1) * self.sizes[entry] if self._is_sized[entry] else math.inf
+        if kind == "input":
+            usual = max(usual, 20 * self.subject.plant.input_noise[index])
+        return self._suspect(kind, name, index, usual, entry=entry)
+
+    def _suspect(
+        self, kind: str, name: str, index: int, usual: float, entry: int = -1, sensor: int = -1
+    ) -> Suspect:
+        offset = self._add(Coordinate(f"offset: {kind} {name}", entry, sensor))
+        rate = self._add(Coordinate(f"rate: {kind} {name}", rate_of=offset))
+        gain = None if kind == "fault" else self._add(Coordinate(f"gain: {kind} {name}", entry, sensor, True))
+        return Suspect(kind, name, index, float(usual), offset, rate, gain)
+
+    def suspect(self, kind: str, name: str) -> Suspect | None:
+        return next((each for each in self.suspects if (each.kind, each.name) == (kind, name)), None)
+
+    def needed_with(self, wanted: Indices) -> Indices:
+        """These, those that the filter always has, and those whose rates these are."""
+        targets = [self._all[k].rate_of for k in wanted.tolist() if self._all[k].rate_of >= 0]
+        return np.array(sorted({*range(self.lead + 1), *wanted.tolist(), *targets}), np.int64)
+
+    def layout(self, active: Indices) -> Layout:
+        chosen, places = (
+            [self._all[k] for k in active.tolist()],
+            {k: i for i, k in enumerate(active.tolist())},
+        )
+        washed = self.health[self.subject.washable] if self.subject.washable else self.health
+        return Layout(
+            entry=np.array([each.entry for each in chosen], np.int64),
+            sensor=np.array([each.sensor for each in chosen], np.int64),
+            is_gain=np.array([each.is_gain for each in chosen], bool),
+            rate_of=np.array([places.get(each.rate_of, -1) for each in chosen], np.int64),
+            prior=self.prior[active] ** 2,
+            is_washed=np.isin(active, washed),
+        )

@@ -1,0 +1,42 @@
+"""Values that are far off from the first row, as a wrong unit or a gauge pressure would make them."""
+
+from __future__ import annotations
+
+import math
+
+from modiag.monitoring.findings import Findings
+from modiag.monitoring.start import FIRST_ROWS
+
+_ATMOSPHERE, _ICE_POINT = 101325.0, 273.15
+_MOST_HINTS = 3
+
+
+def unit_hints(findings: Findings) -> list[str]:
+    """A log may start far from the design point, so most need an event from its first rows as well."""
+    subject, sigmas = findings.subject, findings.outcome.calibration.sigmas
+    first = int(findings.used[: FIRST_ROWS + 1][-1])
+    early = [e for e in findings.events if e.row <= first and e.kind not in ("limit", "wash")]
+    blamed = {candidate.name for event in early for candidate in event.candidates}
+    is_unexplained = any(event.cause not in ("sensor", "input") for event in early)
+    given, hints = len(subject.inputs), []
+    units = [variable.unit for variable in subject.variables[subject.count : subject.count + given]]
+    units += [sensor.unit for sensor in subject.problem.sensors]
+    for k, name in enumerate([*subject.inputs, *subject.sensors]):
+        logged, expected = findings.outcome.last.first_values[:, k].tolist()
+        apart, is_suspect = expected - logged, name in blamed or is_unexplained
+        if not abs(apart) > 8 * (sigmas[k - given] if k >= given else subject.plant.input_noise[k]):
+            continue
+        smaller, larger = sorted([abs(logged), abs(expected)])
+        if units[k] in ("Pa", "") and math.isclose(apart, _ATMOSPHERE, rel_tol=0.25 if is_suspect else 0.1):
+            advice = "It may be a gauge pressure, and the model's an absolute one"
+        elif is_suspect and units[k] in ("K", "") and math.isclose(apart, _ICE_POINT, rel_tol=0.2):
+            advice = 'It may be in degrees Celsius: then give it `unit = "degC"`'
+        elif is_suspect and larger > (1.5 if name in blamed else 5.0) * smaller > 0:
+            advice = "It may be in another unit: then give it its `unit` in the study"
+        else:
+            continue
+        where = f"{expected:.4g} {units[k]}".strip()
+        hints.append(
+            f"From the first row, {name} reads about {logged:.4g} where {where} is expected. {advice}."
+        )
+    return hints[:_MOST_HINTS]

@@ -1,0 +1,60 @@
+"""The belief before the first row of a log, which may start anywhere."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modiag.monitoring.kalman_filter import KalmanFilter
+from modiag.monitoring.rows import Rows
+from modiag.monitoring.smoothing import Smoother
+from modiag.runtime.basics import Floats
+from modiag.runtime.filtering import Belief
+
+FIRST_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Start:
+    """`guess` is the model in nominal health, and `belief` that guess moved to what the first rows show."""
+
+    guess: Belief
+    belief: Belief
+
+
+def start_of(kalman: KalmanFilter, rows: Rows) -> Start:
+    """From whichever guess leads to the best fit."""
+    rows, count = rows[:FIRST_ROWS], kalman.subject.count
+    starts, costs, noise = [], [], np.ones(rows.readings.shape)
+    for guess in _guesses(kalman, rows):
+        found = Smoother(kalman, guess, range(count), kalman.coordinates.prior[:count]).from_afar(rows, noise)
+        starts.append(Start(guess, found.start))
+        costs.append(float(kalman.misfit_cost(found.run).sum()) + found.price)
+    return starts[int(np.argmin(costs))]
+
+
+def _guesses(kalman: KalmanFilter, rows: Rows) -> list[Belief]:
+    """The state that the first inputs lead to, the design point, and the model's initial state."""
+    subject, time = kalman.subject, rows.time[0] - kalman.interval
+    states = np.unique([subject.points[0].x, subject.dynamics.x0], axis=0)
+    design = kalman.certain_of(subject.points[0].x, rows.inputs[0], time)
+    guesses = [kalman.certain_of(x, rows.inputs[0], time) for x in states]
+    if subject.settles:
+        early = design._replace(time=design.time - kalman.model.settling_time)
+        settled = kalman.simulate(early, replace(rows[:1], time=np.array([time]))).belief
+        if not settled.is_lost:
+            guesses.insert(0, design._replace(state=settled.state, workspace=settled.workspace))
+    return guesses if subject.has_memory(kalman.interval) else guesses[:1]
+
+
+def first_values(kalman: KalmanFilter, guess: Belief, rows: Rows) -> Floats:
+    """For the inputs and then the sensors, two rows: what the log starts with, and what was expected."""
+    rows, subject = rows[:FIRST_ROWS], kalman.subject
+    outputs = kalman.simulate(guess, rows).trace.outputs[:, : len(subject.sensors)]
+    outputs = np.where(np.isfinite(outputs), outputs, subject.points[0].y)
+    logged = np.hstack([rows.inputs, rows.readings])
+    expected = np.hstack([np.broadcast_to(subject.dynamics.u0, rows.inputs.shape), outputs])
+    with warnings.catch_warnings(action="ignore"):  # of a column without values
+        return np.asarray(np.nanmedian([logged, np.where(np.isnan(logged), np.nan, expected)], axis=1))
