@@ -15,11 +15,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from modiag.monitoring import cusum
+from modiag.estimation import cusum
+from modiag.estimation.kalman_filter import Filtered, KalmanFilter
+from modiag.estimation.rows import Rows
+from modiag.estimation.start import first_values, start_of
 from modiag.monitoring.events import Event
-from modiag.monitoring.kalman_filter import Filtered, KalmanFilter
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.start import first_values, start_of
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Belief, Flags
 

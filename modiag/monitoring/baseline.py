@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modiag.errors import ModiagError, listing
-from modiag.monitoring import cusum
+from modiag.estimation import cusum
+from modiag.estimation.coordinates import Coordinates
+from modiag.estimation.kalman_filter import Filtered, KalmanFilter
+from modiag.estimation.rows import Rows
+from modiag.estimation.start import start_of
+from modiag.estimation.subject import Subject
 from modiag.monitoring.bank import BLOCK, Bank, Tuning
-from modiag.monitoring.coordinates import Coordinates
-from modiag.monitoring.kalman_filter import Filtered, KalmanFilter
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.start import start_of
-from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 
 MOST_ROWS = 50_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modiag.monitoring.subject import Subject
+from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 
 _VISIBLE = 0.15  # of a sensor's error, what must be left over when wear has explained all it can

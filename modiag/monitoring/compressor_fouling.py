@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from modiag.data.units import conversion
 from modiag.errors import ModiagError, listing, suggest
-from modiag.monitoring.subject import Subject
+from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 
 _REFERENCE_TEMPERATURE, _REFERENCE_PRESSURE = 288.15, 101325.0

@@ -9,9 +9,9 @@ import numpy as np
 
 from modiag.data.record import Record
 from modiag.errors import ModiagError, Place
+from modiag.estimation.subject import Subject
 from modiag.monitoring.compressor_fouling import parts_of
 from modiag.monitoring.saved_state import Progress, SavedState
-from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 
 

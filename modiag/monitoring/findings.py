@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modiag.estimation.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.monitoring import compressor_fouling, credibility, wear
 from modiag.monitoring.blind_spots import blind_spots
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.run import Outcome
-from modiag.monitoring.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import OUTLIER, OUTSIDE, RESTARTED
 

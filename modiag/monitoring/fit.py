@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modiag.monitoring.kalman_filter import Filtered
+from modiag.estimation.kalman_filter import Filtered
 from modiag.runtime.filtering import OUTSIDE, Flags
 
 _BATCH = 16  # rows

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from modiag.errors import ModiagError
+from modiag.estimation.rows import Rows
+from modiag.estimation.subject import Subject
 from modiag.files import PathLike
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.fleet_unit import UnitJob, monitor_unit
 from modiag.monitoring.locking import locked
 from modiag.monitoring.results.fleet import UNITS, Fleet, UnitResult, ranked_fleet, write_fleet
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.subject import Subject
 from modiag.report.page import share_plotly
 from modiag.study.fleet_keys import FORMAT, FleetKeys
 from modiag.study.study_file import TomlFile

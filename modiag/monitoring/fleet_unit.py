@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from modiag.errors import ModiagError, Place, suggest
+from modiag.estimation.subject import Subject
 from modiag.model.dae import Role
 from modiag.monitoring.monitor import checked, monitored
-from modiag.monitoring.subject import Subject
 from modiag.parser.names import normalize
 from modiag.study.fleet_keys import Unit
 from modiag.study.resolution import resolve

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from modiag.estimation.screening import Screened
+from modiag.estimation.subject import Subject
 from modiag.monitoring.bank import Block
 from modiag.monitoring.compressor_fouling import signals_of
-from modiag.monitoring.screening import Screened
-from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 
 ALL_SENSORS = "test"

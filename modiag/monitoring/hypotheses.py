@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from modiag.monitoring import cusum
-from modiag.monitoring.coordinates import Suspect
+from modiag.estimation import cusum
+from modiag.estimation.coordinates import Suspect
+from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.jumps import Jump, Jumps
-from modiag.monitoring.start import FIRST_ROWS
 from modiag.monitoring.window import Hypothesis, Level, Window, log_prior
 from modiag.runtime.filtering import OUTSIDE
 

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
+from modiag.estimation.rows import Rows
 from modiag.monitoring.bank import Bank, Block
 from modiag.monitoring.events import Candidate
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.hypotheses import hypotheses
-from modiag.monitoring.rows import Rows
 from modiag.monitoring.window import Trial, Window
 from modiag.runtime.basics import Floats
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modiag.monitoring.kalman_filter import Filtered, KalmanFilter
+from modiag.estimation.kalman_filter import Filtered, KalmanFilter
 from modiag.runtime.basics import Floats
 
 

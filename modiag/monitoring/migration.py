@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from modiag.monitoring.cusum import SHIFTS
+from modiag.estimation.cusum import SHIFTS
 
 _LABELS = {
     "offset": "offset: sensor {}",

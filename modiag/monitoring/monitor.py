@@ -8,6 +8,7 @@ from pathlib import Path
 
 from modiag.data.source import Data, DataSource, files_of, sources_of
 from modiag.errors import ModiagError, Place
+from modiag.estimation.subject import Subject
 from modiag.files import PathLike
 from modiag.monitoring.compressor_fouling import parts_of
 from modiag.monitoring.findings import Findings
@@ -15,7 +16,6 @@ from modiag.monitoring.locking import locked
 from modiag.monitoring.results.folder import write_results
 from modiag.monitoring.results.monitoring import Monitoring, monitoring_of
 from modiag.monitoring.run import Run, cores
-from modiag.monitoring.subject import Subject
 from modiag.study.plant import Plant, as_plant, problem_of, target_of
 
 

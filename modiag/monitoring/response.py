@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from modiag.estimation.coordinates import Suspect
+from modiag.estimation.kalman_filter import closed
 from modiag.monitoring.bank import SETTLING_ROWS, Checkpoint
-from modiag.monitoring.coordinates import Suspect
 from modiag.monitoring.events import Candidate, Event, ended, latest, with_event
 from modiag.monitoring.isolation import Diagnosis
-from modiag.monitoring.kalman_filter import closed
 from modiag.monitoring.review import cleared, error_of
 from modiag.monitoring.window import Level, Trial
 

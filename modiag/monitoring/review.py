@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from modiag.estimation.coordinates import Suspect
+from modiag.estimation.kalman_filter import closed
+from modiag.estimation.rows import Rows
 from modiag.monitoring.bank import Bank, Block, Checkpoint
-from modiag.monitoring.coordinates import Suspect
 from modiag.monitoring.events import Event, ended, with_event
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.hypotheses import noise_of
 from modiag.monitoring.isolation import USUAL
-from modiag.monitoring.kalman_filter import closed
-from modiag.monitoring.rows import Rows
 from modiag.runtime.filtering import Belief
 
 _FEWEST_READINGS = 64

@@ -17,15 +17,15 @@ from modiag.data.columns import input_columns, sensor_columns
 from modiag.data.record import Mended, Record, read_record
 from modiag.data.source import DataSource
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
+from modiag.estimation.rows import Rows
+from modiag.estimation.screening import Screen
+from modiag.estimation.subject import Subject
 from modiag.monitoring import baseline, continuation, saved_state
 from modiag.monitoring.bank import Bank, Checkpoint
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.moments import on_clock
-from modiag.monitoring.rows import Rows
 from modiag.monitoring.saved_state import Progress, SavedState
-from modiag.monitoring.screening import Screen
 from modiag.monitoring.stream import Stream
-from modiag.monitoring.subject import Subject
 from modiag.runtime.basics import Floats
 
 _CHUNK_ROWS = 4096

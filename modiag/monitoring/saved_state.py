@@ -17,13 +17,13 @@ import numpy as np
 import polars as pl
 
 from modiag.errors import ModiagError, Place
+from modiag.estimation.kalman_filter import KalmanFilter
+from modiag.estimation.rows import Rows
 from modiag.files import writing
 from modiag.monitoring.bank import Checkpoint, Tuning
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.events import Candidate, Event
-from modiag.monitoring.kalman_filter import KalmanFilter
 from modiag.monitoring.migration import from_format_1
-from modiag.monitoring.rows import Rows
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Belief
 from modiag.study.data_keys import DateOrder

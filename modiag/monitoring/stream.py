@@ -10,11 +10,11 @@ import polars as pl
 
 from modiag.data.columns import Column
 from modiag.errors import ModiagError
+from modiag.estimation.screening import GOOD, KEPT, NO_INPUT, Screen
 from modiag.monitoring import saved_state
 from modiag.monitoring.bank import Bank, Checkpoint
 from modiag.monitoring.history import clock_of, track_of
 from modiag.monitoring.saved_state import SavedState
-from modiag.monitoring.screening import GOOD, KEPT, NO_INPUT, Screen
 from modiag.monitoring.supervisor import Supervisor
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import OUTSIDE

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from modiag.estimation.rows import Rows
 from modiag.monitoring.bank import BLOCK, Bank, Block, Checkpoint
 from modiag.monitoring.isolation import LONG, Diagnosis, diagnose
 from modiag.monitoring.response import Response
 from modiag.monitoring.review import reviewed
-from modiag.monitoring.rows import Rows
 
 _OPEN_BLOCKS = 4
 _FIRST_OPEN_BLOCKS = 8  # a fault that is there from the first row may take long to show

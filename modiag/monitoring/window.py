@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from modiag.estimation.coordinates import Suspect
+from modiag.estimation.kalman_filter import Filtered, closed
+from modiag.estimation.rows import Rows
+from modiag.estimation.smoothing import Smoother
 from modiag.monitoring.bank import Bank, Block
-from modiag.monitoring.coordinates import Suspect
 from modiag.monitoring.fit import Fit, fit_of
 from modiag.monitoring.jumps import Jump
-from modiag.monitoring.kalman_filter import Filtered, closed
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.smoothing import Smoother
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Belief
 

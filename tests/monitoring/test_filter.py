@@ -4,13 +4,13 @@ import scipy.linalg
 import scipy.stats
 
 import modiag
-from modiag.monitoring import cusum
+from modiag.estimation import cusum
+from modiag.estimation.kalman_filter import opened
+from modiag.estimation.rows import Rows
+from modiag.estimation.start import start_of
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.jumps import Jumps
-from modiag.monitoring.kalman_filter import opened
 from modiag.monitoring.monitor import subject_of
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.start import start_of
 from tests.monitoring.tanks import NOMINAL, STUDY, step, study_with, tanks
 
 CONSTANT = '[monitor]\ngain = "constant"\n'

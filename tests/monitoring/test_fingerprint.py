@@ -1,7 +1,7 @@
 import pytest
 
 import modiag
-from modiag.monitoring.fingerprint import fingerprint
+from modiag.estimation.fingerprint import fingerprint
 from modiag.study.plant import problem_of
 
 MODEL = """

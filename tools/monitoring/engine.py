@@ -13,8 +13,8 @@ import modiag
 from modiag import bundled
 from modiag.data.times import format_times, seconds_of
 from modiag.errors import Place
+from modiag.estimation.subject import Subject
 from modiag.monitoring.monitor import subject_of
-from modiag.monitoring.subject import Subject
 from modiag.simulation.synthesis import Truth, as_measured, simulated
 from modiag.study.plant import problem_of
 from modiag.study.scenario import Scenario

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
+from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.findings import Findings
-from modiag.monitoring.start import FIRST_ROWS
 
 _ATMOSPHERE, _ICE_POINT = 101325.0, 273.15
 _MOST_HINTS = 3

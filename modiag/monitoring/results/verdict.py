@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from modiag.errors import listing
+from modiag.estimation.screening import MISSING
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.findings import Findings
 from modiag.monitoring.results.summary import stamp
 from modiag.monitoring.results.unit_hints import unit_hints
-from modiag.monitoring.screening import MISSING
 from modiag.monitoring.wear import Forecast
 from modiag.report.page import Tone
 

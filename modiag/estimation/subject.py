@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
+from modiag.estimation.compilation import Compilation
+from modiag.estimation.fingerprint import fingerprint
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
-from modiag.monitoring.compilation import Compilation
-from modiag.monitoring.fingerprint import fingerprint
 from modiag.observers.design import ObserverDesign, modes_hidden_at
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats

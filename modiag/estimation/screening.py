@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modiag.data.columns import Column
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.subject import Subject
+from modiag.estimation.rows import Rows
+from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 
 KEPT, NO_INPUT, OUT_OF_RANGE, STALLED = range(4)  # a row

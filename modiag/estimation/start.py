@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modiag.monitoring.kalman_filter import KalmanFilter
-from modiag.monitoring.rows import Rows
-from modiag.monitoring.smoothing import Smoother
+from modiag.estimation.kalman_filter import KalmanFilter
+from modiag.estimation.rows import Rows
+from modiag.estimation.smoothing import Smoother
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Belief
 

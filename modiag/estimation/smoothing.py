@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modiag.monitoring.kalman_filter import Filtered, KalmanFilter, opened
-from modiag.monitoring.rows import Rows
+from modiag.estimation.kalman_filter import Filtered, KalmanFilter, opened
+from modiag.estimation.rows import Rows
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Belief
 

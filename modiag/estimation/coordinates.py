@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modiag.monitoring.subject import Subject
+from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Indices, Layout
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-from modiag.monitoring.coordinates import Coordinates
-from modiag.monitoring.rows import Rows
+from modiag.estimation.coordinates import Coordinates
+from modiag.estimation.rows import Rows
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import (
     LONGEST_SPIKE,
