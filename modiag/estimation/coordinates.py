@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modiag.estimation.model_error import ModelError
 from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Indices, Layout
@@ -15,6 +16,7 @@ from modiag.runtime.filtering import Indices, Layout
 _STATE_PRIOR = 0.2
 _HEALTH_PRIOR = 0.05
 _STATE_NOISE = 1e-5  # in one sample: enough for the error of the integration
+_LASTING = 4.0  # times the healthy rows' duration: how long what they could not show of the shape holds
 _HORIZON = 1000  # samples, in which a parameter shows its effect
 
 
@@ -29,6 +31,7 @@ class Coordinate:
     rate_of: int = -1
     prior: float = 0.0  # the standard deviation at the start
     drift: float = 0.0
+    lifetime: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,17 @@ class Suspect:
 class Coordinates:
     """A coordinate with no value, variance or drift costs the filter nothing, since it is left out."""
 
-    def __init__(self, subject: Subject, interval: float, sigmas: Floats) -> None:
-        self.subject, self.interval, self.sigmas = subject, interval, sigmas
+    def __init__(
+        self,
+        subject: Subject,
+        interval: float,
+        sigmas: Floats,
+        error: ModelError | None = None,
+        *,
+        is_healthy: bool = False,
+    ) -> None:
+        self.subject, self.interval, self.sigmas, self.error = subject, interval, sigmas, error
+        self._is_healthy = is_healthy  # health is known to be nominal
         self._all: list[Coordinate] = []
         self.sizes, self._is_sized = self._sizes()
         self.states = np.array([self._own_state(k) for k in range(subject.own)], np.int64)
@@ -68,6 +80,7 @@ class Coordinates:
         self.sensors = [self._sensor(j) for j in range(len(sigmas))]
         self.drives = [self._drive(*key, index) for key, index in subject.suspects.items()]
         self.suspects = [*self.sensors, *self.drives]
+        self.watched = [*self.health.tolist(), *(each.offset for each in self.drives)]  # by the tests
         self.health_rates = np.array(
             [
                 self._add(Coordinate(f"rate: health {name}", rate_of=k))
@@ -75,9 +88,18 @@ class Coordinates:
             ],
             np.int64,
         )
+        self._drifts()
+        self.fitted: list[int] = []  # the errors of the fitted parameters, and then of the offsets
+        self.slow_errors: dict[int, int] = {}  # by sensor
+        self.shape_errors: dict[int, int] = {}
+        if error:
+            self._model_error(error)
         self.labels = [each.label for each in self._all]
         self.prior = np.array([each.prior for each in self._all])
         self.drift = np.array([each.drift for each in self._all])
+        self.covariance = np.diag(self.prior**2)
+        if error:
+            self.covariance[np.ix_(self.fitted, self.fitted)] = error.covariance
 
     def __len__(self) -> int:
         return len(self._all)
@@ -114,7 +136,40 @@ class Coordinates:
         if subject.study.health[name].drift is None and name not in subject.problem.state_noise:
             drift *= self.sizes[k] / subject.plant.scale[k]
         self.sizes[k] = max(self.sizes[k], 30 * drift / _HEALTH_PRIOR)
-        return self._add(Coordinate(f"health: {name}", k, prior=_HEALTH_PRIOR * self.sizes[k], drift=drift))
+        prior, drift = (0.0, 0.0) if self._is_healthy else (_HEALTH_PRIOR * self.sizes[k], drift)
+        return self._add(Coordinate(f"health: {name}", k, prior=prior, drift=drift))
+
+    def _drifts(self) -> None:
+        """The slow errors that the study expects of instruments. Since a fit, they have had time to grow."""
+        subject, study = self.subject, self.subject.study
+        since = math.sqrt(study.fitted.duration / self.interval) if study.fitted else 0.0
+        places = [("sensor", study.sensors.get(name), name, -1, j) for j, name in enumerate(subject.sensors)]
+        inputs = [
+            ("input", study.inputs.get(x), x, subject.count + k, -1) for k, x in enumerate(subject.inputs)
+        ]
+        for kind, given, name, entry, sensor in [*places, *inputs]:
+            if given and given.drift:
+                drift = self._per_row(given.drift)
+                self._add(
+                    Coordinate(f"drift: {kind} {name}", entry, sensor, prior=since * drift, drift=drift)
+                )
+
+    def _model_error(self, error: ModelError) -> None:
+        """The slow errors and those of the shape have unit variance, and are scaled row by row."""
+        subject, priors = self.subject, iter(np.sqrt(abs(error.covariance.diagonal())).tolist())
+        for name in error.parameters:
+            self.fitted.append(
+                self._add(Coordinate(f"fitted: {name}", subject.entry_of(name), prior=next(priors)))
+            )
+        for j, name in enumerate(subject.sensors):
+            self.fitted.append(self._add(Coordinate(f"fitted offset: {name}", sensor=j, prior=next(priors))))
+        for j, name in enumerate(subject.sensors):
+            if error.slow[j]:
+                slow = Coordinate(f"slow error: {name}", sensor=j, prior=1.0, lifetime=error.slow_time[j])
+                self.slow_errors[j] = self._add(slow)
+            if error.growth[j]:
+                shape = Coordinate(f"shape: {name}", sensor=j, prior=1.0, lifetime=_LASTING * error.duration)
+                self.shape_errors[j] = self._add(shape)
 
     def _sensor(self, j: int) -> Suspect:
         usual = max(0.1 * abs(self.subject.points[0].y[j]), 20 * self.sigmas[j])
@@ -155,5 +210,6 @@ class Coordinates:
             is_gain=np.array([each.is_gain for each in chosen], bool),
             rate_of=np.array([places.get(each.rate_of, -1) for each in chosen], np.int64),
             prior=self.prior[active] ** 2,
+            lifetime=np.array([each.lifetime for each in chosen], float),
             is_washed=np.isin(active, washed),
         )

@@ -122,6 +122,7 @@ class KalmanFilter:
                 [default if x is None or not is_plain[k] else x for k, x in enumerate(values)], float
             )
 
+        fitted = self.coordinates.error.parameters if self.coordinates.error else ()
         return Model(
             own=own,
             home=subject.points[0].x.copy(),
@@ -129,7 +130,9 @@ class KalmanFilter:
             sizes=self.coordinates.sizes,
             lowest=bounds([state.minimum for state in states], -np.inf),
             highest=bounds([state.maximum for state in states], np.inf),
-            varied=np.array([*range(count), *(count + k for k in drives)], np.int64),
+            varied=np.array(
+                [*range(count), *(count + k for k in drives), *map(subject.entry_of, fitted)], np.int64
+            ),
             is_held=subject.is_held,
             is_discrete=subject.is_discrete,
             modes=np.zeros(0, np.int64),
@@ -142,10 +145,10 @@ class KalmanFilter:
     def certain_of(self, x: Floats, inputs: Floats, time: float) -> Belief:
         """The belief that the model's states are `x` at this time in the data."""
         coordinates, given = self.coordinates, len(inputs)
-        variances = np.where(np.arange(len(coordinates)) < len(x), 0.0, coordinates.prior**2)
+        is_unknown = np.arange(len(coordinates)) >= len(x)
         return Belief(
             state=np.concatenate([x, np.zeros(len(coordinates) - len(x))]),
-            covariance=np.diag(variances),
+            covariance=coordinates.covariance * is_unknown,
             drift=coordinates.drift,
             input_noise=np.where(self.subject.is_discrete, 0.0, self.subject.plant.input_noise),
             inputs=np.where(np.isnan(inputs), self.subject.dynamics.u0, inputs),
@@ -202,7 +205,7 @@ class KalmanFilter:
                 self.model,
                 self._layouts[active.tobytes()],
                 part,
-                self._samples(belief, rows, noise),
+                self._samples(belief, rows, noise, active),
                 scratch,
                 trace,
                 is_open_loop,
@@ -214,13 +217,21 @@ class KalmanFilter:
             trace, active, after._replace(time=float(time), outliers=outliers, is_lost=bool(is_lost))
         )
 
-    def _samples(self, belief: Belief, rows: Rows, noise: Floats | float) -> Samples:
+    def _samples(self, belief: Belief, rows: Rows, noise: Floats | float, active: Indices) -> Samples:
+        coordinates, scales = self.coordinates, np.ones((len(rows), len(self.coordinates)))
+        if error := coordinates.error:
+            scatter = error.scatter_at(rows.inputs, belief.inputs)
+            noise, slow, shape = noise * scatter, coordinates.slow_errors, coordinates.shape_errors
+            scales[:, list(slow.values())] = (error.slow * scatter)[:, list(slow)]
+            if shape and active[-1] > coordinates.lead:
+                scales[:, list(shape.values())] = error.doubt_at(rows.inputs)[:, list(shape)]
         times = np.concatenate([[belief.time + self.origin], rows.time])
         return Samples(
             time=rows.time - self.origin,
             inputs=np.array(rows.inputs, order="C"),
             readings=np.array(rows.readings, order="C"),
             sigmas=np.array(np.broadcast_to(noise * self.sigmas, rows.readings.shape), order="C"),
+            scales=np.ascontiguousarray(scales[:, active]),
             is_wash=np.diff(np.searchsorted(self.washes, times, side="right")) > 0,
             operating_point=self._nearest_points(rows.inputs),
         )

@@ -26,10 +26,11 @@ class Start:
 
 def start_of(kalman: KalmanFilter, rows: Rows) -> Start:
     """From whichever guess leads to the best fit."""
-    rows, count = rows[:FIRST_ROWS], kalman.subject.count
+    rows, prior = rows[:FIRST_ROWS], kalman.coordinates.prior
+    unknown = np.flatnonzero(prior[: kalman.subject.count]).tolist()
     starts, costs, noise = [], [], np.ones(rows.readings.shape)
     for guess in _guesses(kalman, rows):
-        found = Smoother(kalman, guess, range(count), kalman.coordinates.prior[:count]).from_afar(rows, noise)
+        found = Smoother(kalman, guess, unknown, prior[unknown]).from_afar(rows, noise)
         starts.append(Start(guess, found.start))
         costs.append(float(kalman.misfit_cost(found.run).sum()) + found.price)
     return starts[int(np.argmin(costs))]

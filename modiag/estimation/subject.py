@@ -45,6 +45,9 @@ class Subject:
         outputs = [*(sensor.reading for sensor in problem.sensors), *self._air_flow()]
         parameters = [symbol for symbol in faults.values() if symbol not in input_symbols]
         taken = {*input_symbols, *parameters, *(health.symbol for health in problem.health)}
+        if gone := [name for name in symbolic if name not in problem.model.variables]:
+            cause = f"the model no longer has the fitted parameter {listing(gone)}"
+            raise ModiagError(cause, "Run `modiag fit` on the first study again.", target.place("fitted"))
         named = [problem.model.variables[name].symbol for name in symbolic]
         parameters += [symbol for symbol in named if symbol not in taken]
         self.dynamics = dynamics = dynamics_of(problem, outputs, parameters=parameters)
@@ -78,6 +81,22 @@ class Subject:
         # A unit of a fleet is the same model whichever parameters the other units vary.
         self.fingerprint = fingerprint(resolve(target) if symbolic else problem)
         self.compilation = Compilation(dynamics, len(problem.model.equations))
+
+    @staticmethod
+    def of(target: Target, symbolic: Sequence[str] = ()) -> Subject:
+        """Fitted parameters stay names, and fitted offsets out of the code: the filter has their errors."""
+        fitted = target.study.fitted
+        names = list(dict.fromkeys([*symbolic, *(fitted.parameters if fitted else ())]))
+        subject = Subject(target, resolve(target.changed(fitted=None), names), names)
+        if fitted and (list(fitted.inputs), list(fitted.sensors)) != (subject.inputs, subject.sensors):
+            cause = "the study's inputs or sensors are not those that it was fitted with"
+            raise ModiagError(cause, "Run `modiag fit` on it again.", target.place("fitted"))
+        return subject
+
+    def entry_of(self, parameter: str) -> int:
+        """Its place among the states and drives."""
+        drives = [variable.name for variable in self.variables[self.count :]]
+        return self.count + drives.index(parameter)
 
     def warn_of_hidden_health(self) -> None:
         """The extended filter may still tell these apart, as the plant moves."""

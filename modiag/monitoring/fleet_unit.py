@@ -96,7 +96,7 @@ def _subject(study: Path, parameters: str, varied: tuple[str, ...], run: str) ->
         target = target.changed(parameters=target.study.parameters | given)
     else:  # they may change the model's structure
         target = read_target(study, parameters=given)
-    return checked(Subject(target, resolve(target, symbolic), symbolic))
+    return checked(Subject.of(target, symbolic))
 
 
 def monitor_unit(job: UnitJob) -> dict[str, Any]:

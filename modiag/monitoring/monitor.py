@@ -38,7 +38,8 @@ def monitor(
 
 
 def subject_of(plant: Plant) -> Subject:
-    return checked(Subject(target_of(plant), problem_of(plant)))
+    target = target_of(plant)
+    return checked(Subject.of(target) if target.study.fitted else Subject(target, problem_of(plant)))
 
 
 def checked(subject: Subject) -> Subject:

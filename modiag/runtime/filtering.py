@@ -61,7 +61,8 @@ class Layout(NamedTuple):
     sensor: Indices
     is_gain: Flags  # it is a share of the value that it acts on
     rate_of: Indices  # it is this coordinate's change in one sample
-    prior: Floats  # the variance of an own state or health parameter that is not known
+    prior: Floats  # its variance while it is not known
+    lifetime: Floats  # the time in which it fades, and another as large as `prior` takes its place
     is_washed: Flags
 
 
@@ -88,6 +89,7 @@ class Samples(NamedTuple):
     inputs: Floats
     readings: Floats
     sigmas: Floats
+    scales: Floats  # by coordinate: what a unit of it adds to its sensor's reading
     is_wash: Flags
     operating_point: Indices
 
@@ -248,6 +250,8 @@ def _predict_state(
         is_gap = is_gap or attempt > 0
         state, w = belief.state.copy(), belief.workspace.copy()
         for k in range(count, len(state)):
+            if layout.lifetime[k] < math.inf:
+                state[k] *= math.exp(-dt / layout.lifetime[k])
             if layout.rate_of[k] >= 0:
                 state[layout.rate_of[k]] += state[k] * dt / model.interval
             if attempt == 2 and layout.entry[k] >= 0:
@@ -348,6 +352,8 @@ def _transition(model: Model, layout: Layout, linear: Linearization, path: Input
         elif layout.rate_of[k] >= 0:
             for i in range(len(transition)):
                 transition[i, k] += transition[i, layout.rate_of[k]] * dt / model.interval
+        elif layout.lifetime[k] < math.inf:
+            transition[k, k] = math.exp(-dt / layout.lifetime[k])
     return transition
 
 
@@ -389,12 +395,16 @@ def _across_switch(
 
 
 @compiled
-def _process_noise(model: Model, belief: Belief, linear: Linearization, path: InputPath, dt: float) -> Floats:
+def _process_noise(
+    model: Model, layout: Layout, belief: Belief, linear: Linearization, path: InputPath, dt: float
+) -> Floats:
     """Q: each coordinate's drift, the inputs' noise, and their unknown course between the rows."""
     own, count, size = model.own, len(model.home), len(belief.state)
     noise, by_noise, by_timing = np.zeros((size, size)), np.zeros(size), np.zeros(own)
     for k in range(size):
         noise[k, k] = belief.drift[k] ** 2 * dt / model.interval
+        if layout.lifetime[k] < math.inf:
+            noise[k, k] -= layout.prior[k] * math.expm1(-2.0 * dt / layout.lifetime[k])
     for k in range(len(path.end)):
         for i in range(own):
             by_noise[i] = 0.0 if model.is_held[k] else linear.by_ramp[i, count + k]
@@ -449,7 +459,12 @@ def _open(model: Model, layout: Layout, covariance: Floats, predicted: Predictio
 
 @compiled
 def _measurement(
-    model: Model, layout: Layout, linear: Linearization, predicted: Prediction, readings: Floats
+    model: Model,
+    layout: Layout,
+    linear: Linearization,
+    predicted: Prediction,
+    readings: Floats,
+    scales: Floats,
 ) -> tuple[Floats, Floats]:
     """H, and the innovation: the readings less what the model and the sensors' errors would give."""
     state, outputs = predicted.state, predicted.outputs
@@ -457,7 +472,7 @@ def _measurement(
     for k in range(len(state)):
         j = layout.sensor[k]
         if j >= 0:
-            slopes[j, k] = outputs[j] if layout.is_gain[k] else 1.0
+            slopes[j, k] = outputs[j] if layout.is_gain[k] else scales[k]
             innovation[j] -= slopes[j, k] * state[k]
             gains[j] += state[k] if layout.is_gain[k] else 0.0
     for k in range(len(state)):
@@ -564,12 +579,14 @@ def run_filter(
             transition = _transition(model, layout, linear, path, dt)
             if not predicted.is_gap and not _is_same_mode(model, belief.workspace, predicted.workspace):
                 _across_switch(predict, model, layout, belief, predicted, t, inputs, dt, scratch, transition)
-            noise = _process_noise(model, belief, linear, path, dt)
+            noise = _process_noise(model, layout, belief, linear, path, dt)
             apart = _early_switch(predict, model, belief, predicted, t, dt, scratch)
             add_outer(noise[: model.own, : model.own], 1.0, apart, apart)
             prior = predict_covariance(belief.covariance, transition, noise)
 
-            slopes, innovation = _measurement(model, layout, linear, predicted, samples.readings[row])
+            slopes, innovation = _measurement(
+                model, layout, linear, predicted, samples.readings[row], samples.scales[row]
+            )
             found = update(prior, slopes, innovation, samples.sigmas[row])
             misfit = float(found.white @ found.white)
             outliers = outliers + 1 if misfit > model.gate else 0

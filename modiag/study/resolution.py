@@ -199,6 +199,8 @@ class _Resolver:
                     raise ModiagError(f"{entry.variable or name} is a constant", "Measure a variable.")
             variable = self._model.variables.get(reading.data[0]) if reading.op == "symbol" else None
             unit = variable.unit if variable and not reading.data[1] else ""
+            if self._study.fitted and name in self._study.fitted.sensors:
+                reading += ex.constant(self._study.fitted.sensors[name].offset)
             sensors.append(Sensor(name, reading, entry.sigma, unit))
         return sensors
 

@@ -11,6 +11,7 @@ from modiag.model.problem import Noise
 from modiag.study.data_keys import DataKeys
 from modiag.study.design_keys import DesignKeys
 from modiag.study.fields import Dotted, Labelled, Positive, Sigma
+from modiag.study.fit_keys import FitKeys, Fitted
 from modiag.study.gpa_keys import GpaKeys
 from modiag.study.monitor_keys import Bounds, FoulingKeys, MonitorKeys
 
@@ -19,6 +20,7 @@ FORMAT = 1
 
 class Entry(Labelled):
     variable: str | None = None  # the entry's name, if it is not given
+    smallest: Sigma | None = None  # a change below it is no event
 
 
 class Measured(Entry):
@@ -26,6 +28,7 @@ class Measured(Entry):
     unit: str | None = None
     model_unit: str | None = None  # where the model states none
     valid: Bounds | None = None  # rows outside are skipped
+    drift: Positive | None = None  # of its slow error
 
 
 class InputEntry(Measured):
@@ -65,5 +68,7 @@ class Study(DesignKeys, GpaKeys):
     pins: Annotated[dict[str, bool | float | str], Dotted] = {}
     state_noise: Annotated[dict[str, Positive], Dotted] = {}
     data: DataKeys = DataKeys()
+    fit: FitKeys = FitKeys()
+    fitted: Fitted | None = None
     monitor: MonitorKeys = MonitorKeys()
     fouling: FoulingKeys | None = None
