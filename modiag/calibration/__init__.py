@@ -1,0 +1,1 @@
+"""Fitting a model to healthy data, and describing what remains unexplained."""

@@ -1,0 +1,253 @@
+"""Fitting by prediction error: first the parameters and offsets, then the error that remains."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from modiag.calibration.noise import Disturbances
+from modiag.calibration.prediction import FOLDS, Estimate, NormalEquations, Predictor
+from modiag.calibration.search import Search, minimized
+from modiag.calibration.shape import ShapePrior, posterior, region_of
+from modiag.calibration.thresholds import learnt_tests
+from modiag.estimation.model_error import ModelError, Region
+from modiag.runtime.basics import Floats
+from modiag.study.fit_keys import Fitted, scatter_terms
+
+_OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
+_PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only as a power
+_SETTLED = 0.03  # of a noise level's logarithm
+_GROWTH = 1.0  # of the error that varies within the range, one spread of operation beyond it
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """`held_out` has, for each fold, the estimate that was made without it."""
+
+    estimate: Estimate
+    held_out: list[Estimate]
+    table: Fitted
+    has_converged: bool
+
+
+def plain_estimate(
+    predictor: Predictor, parameters: tuple[str, ...], values: Floats, sigmas: Floats
+) -> Estimate:
+    """Without any error, and without terms for one."""
+    region = region_of(predictor.subject, predictor.inputs, sigmas, predictor.interval)
+    region = replace(region, terms=region.terms[:0], term_means=np.zeros(0))
+    count, size = len(sigmas), len(parameters) + len(sigmas)
+    error = ModelError(
+        region=region,
+        rows=predictor.count,
+        duration=predictor.count * predictor.interval,
+        parameters=parameters,
+        covariance=np.zeros((size, size)),
+        offsets=np.zeros(count),
+        growth=np.zeros(count),
+        slow=np.zeros(count),
+        slow_time=np.full(count, predictor.interval),
+        **_no_shape(region, count),
+    )
+    return Estimate(values, np.ones(count), sigmas, error)
+
+
+def _no_shape(region: Region, count: int) -> dict[str, Floats]:
+    terms = len(region.terms)
+    return {
+        "shape": np.zeros((count, terms)),
+        "shape_covariance": np.zeros((count, terms, terms)),
+        "scatter": np.zeros((count, scatter_terms(len(region.axes)))),
+    }
+
+
+def roughly(predictor: Predictor, estimate: Estimate, stated: Floats) -> Estimate:
+    """With the errors' median as the offsets, and so much noise that the filter takes no row for a spike."""
+    errors = np.vstack([chunk.errors for chunk in predictor.chunks(estimate)])
+    with warnings.catch_warnings(action="ignore"):
+        middle = np.nan_to_num(np.nanmedian(errors, axis=0))
+        scatter = np.nan_to_num(np.nanquantile(abs(errors - middle), 0.9, axis=0)) / 1.645
+    predictor.forget_starts()
+    if len(estimate.values):
+        return replace(estimate, sigmas=np.maximum(stated, np.hypot(scatter, middle)))
+    moved = estimate.having(offsets=estimate.error.offsets + middle * estimate.gains)
+    return replace(moved, sigmas=np.maximum(stated, scatter))
+
+
+class Calibrator:
+    """`search` is for the parameters. Steady rows are independent, so no error lasts from one to the next."""
+
+    def __init__(
+        self, predictor: Predictor, search: Search, first: Estimate, *, is_steady: bool = False
+    ) -> None:
+        self._predictor, self._search, self._estimate, self._is_steady = predictor, search, first, is_steady
+        subject = predictor.subject
+        self._stated = subject.plant.sensor_noise
+        entries = map(subject.study.sensors.get, subject.sensors)
+        is_stated = np.array([bool(entry and "sigma" in entry.model_fields_set) for entry in entries])
+        self._least = self._stated * np.where(is_stated, 0.1, 0.01)
+        self._offset_spreads = self._stated * (_OFFSET_SIGMAS if len(first.values) else 1e4)
+        self._shape: ShapePrior | None = None
+        self._has_converged = True
+
+    def calibrated(self) -> Calibrated:
+        predictor = self._predictor
+        self._estimate = roughly(predictor, self._estimate, self._stated)
+        self._parameters_and_offsets()
+        region = region_of(predictor.subject, predictor.inputs, self._estimate.sigmas, predictor.interval)
+        has_slow_errors = self._find_slow_errors()
+        self._estimate = self._estimate.having(region=region, **_no_shape(region, len(self._stated)))
+        self._shape = ShapePrior(region, np.hypot(self._estimate.sigmas, self._estimate.error.slow))
+        if has_slow_errors:  # the shape may have taken over what seemed to last
+            self._settle(3)
+            self._find_slow_errors()
+        return self._finished(*self._settle(8))
+
+    def _priors(self) -> Search:
+        """For all unknowns. One that the data have pulled far away has a wider prior, as in Student's t."""
+        search, estimate = self._search, self._estimate
+        rest = np.zeros(len(estimate.unknowns) - len(search.start))
+        start, spreads = np.append(search.start, rest), np.append(search.spreads, self._offset_spreads)
+        spreads = np.maximum(spreads, abs(estimate.unknowns - start)[: len(spreads)] / _PRIOR_REACH)
+        spreads = np.append(spreads, self._shape.spreads if self._shape else [])
+        return Search(
+            start, np.append(search.lowest, rest - np.inf), np.append(search.highest, rest + np.inf), spreads
+        )
+
+    def _observed(self) -> tuple[NormalEquations, Disturbances]:
+        seen = Disturbances(self._estimate)
+        return self._predictor.normal_equations(self._estimate, seen.add), seen
+
+    def _step(self, slope: Floats, information: Floats) -> tuple[Floats, float]:
+        """Where Gauss and Newton's step leads within the bounds, and what it should gain."""
+        priors, now = self._priors(), self._estimate.unknowns
+        slope = slope + (priors.start - now) / priors.spreads**2
+        is_pressed = priors.is_at_bound(now) & ((slope > 0) == (priors.highest - now < now - priors.lowest))
+        step = posterior(information, np.where(is_pressed, 0.0, priors.spreads))[0] @ slope
+        return np.clip(now + step, priors.lowest, priors.highest), float(step @ slope) / 2
+
+    def _minimize(self, most_trials: int) -> bool:
+        """The rows are pressed into a square system with the same cost, slope and curvature."""
+        priors, estimate, roots = self._priors(), self._estimate, {}
+
+        def errors(unknowns: Floats) -> Floats:
+            found, apart = self._predictor.normal_equations(estimate.at(unknowns)), unknowns - priors.start
+            information = found.information + np.diag(priors.spreads**-2.0)
+            sizes = np.sqrt(information.diagonal())
+            root = scipy.linalg.cholesky(information / np.outer(sizes, sizes) + 1e-13 * np.eye(len(sizes)))
+            along = scipy.linalg.solve_triangular(
+                root, (apart / priors.spreads**2 - found.slope) / sizes, "T"
+            )
+            roots[unknowns.tobytes()] = np.vstack([root * sizes, 0 * sizes])
+            rest = 2 * found.cost + ((apart / priors.spreads) ** 2).sum() - along @ along
+            return np.append(along, np.sqrt(max(rest, 0.0)))
+
+        unknowns, has_converged = minimized(
+            errors,
+            lambda unknowns: roots[unknowns.tobytes()],
+            priors,
+            estimate.unknowns,
+            most_trials=most_trials,
+            tolerance=2 / self._predictor.readings.size,
+        )
+        self._estimate = estimate.at(unknowns)
+        return has_converged
+
+    def _parameters_and_offsets(self) -> None:
+        """With white noise as large as the errors, which shrinks as they do."""
+        for _ in range(8):
+            if len(self._estimate.values):
+                self._minimize(8)
+                self._predictor.forget_starts()
+            found, seen = self._observed()
+            if not len(self._estimate.values):
+                self._estimate = self._estimate.at(self._step(found.slope, found.information)[0])
+            sigmas = np.maximum(self._estimate.sigmas * seen.white_factors(), self._stated)
+            change, self._estimate = (
+                abs(np.log(sigmas / self._estimate.sigmas)),
+                replace(self._estimate, sigmas=sigmas),
+            )
+            if change.max() < 0.15:
+                return
+
+    def _find_slow_errors(self) -> bool:
+        if self._is_steady:
+            return False
+        estimate = self._estimate
+        white = replace(
+            estimate.having(slow=0 * estimate.sigmas), sigmas=np.hypot(estimate.sigmas, estimate.error.slow)
+        )
+        seen = Disturbances(white)
+        for chunk in self._predictor.chunks(white):
+            seen.add(chunk)
+        self._estimate = seen.with_slow_errors(self._predictor.interval)
+        return bool(self._estimate.error.slow.any())
+
+    def _settle(self, rounds: int) -> tuple[NormalEquations, Disturbances]:
+        """Improve the shape's prior, the unknowns and the noise in turn.
+
+        The normal equations that are returned hold for the estimate as it then stands.
+        """
+        assert self._shape is not None
+        for left in reversed(range(rounds)):
+            (found, seen), before, priors = self._observed(), self._estimate, self._priors()
+            pull = found.slope + found.information @ (before.unknowns - priors.start)
+            self._shape.learn(found.information, pull, priors.spreads[: len(before.error.covariance)])
+            unknowns, gain = self._step(found.slope, found.information)
+            self._has_converged = gain < 0.02 * self._predictor.readings.size + len(unknowns)
+            if self._has_converged:
+                self._estimate = seen.adapted(self._least)  # else the errors are not yet noise
+            after, count = self._estimate, len(before.values)
+            if abs((unknowns - before.unknowns) / priors.spreads)[:count].max(initial=0.0) > 0.3 and left:
+                self._minimize(4)
+            else:
+                self._estimate = after.at(unknowns)
+            if not left or (self._has_converged and gain < len(unknowns) and _is_settled(before, after)):
+                break
+        moved = found.informations @ (self._estimate.unknowns - before.unknowns)
+        return replace(found, slopes=found.slopes - moved), seen
+
+    def _finished(self, found: NormalEquations, seen: Disturbances) -> Calibrated:
+        predictor, estimate, spreads = self._predictor, self._estimate, self._priors().spreads
+        covariance, first = posterior(found.information, spreads)[0], len(estimate.error.covariance)
+        # The folds disagree more than the noise explains where errors repeat in ways that are not described.
+        apart = found.slopes - found.slopes.mean(axis=0)
+        expected = float((covariance * found.information).sum()) * (1 - 1 / FOLDS)
+        information = found.information / max(
+            float(((apart @ covariance) * apart).sum()) / max(expected, 1e-9), 1.0
+        )
+        covariance = posterior(information, spreads)[0]
+        count, terms = estimate.error.shape.shape
+        given_rest = posterior(information[first:, first:], spreads[first:])[0].reshape(
+            count, terms, count, terms
+        )
+        shape_covariance = given_rest[range(count), :, range(count)]
+        values = estimate.error.region.shape_terms(predictor.inputs)
+        varying = (values @ estimate.error.shape.T).var(axis=0) + estimate.error.slow**2
+        varying += (shape_covariance * (values.T @ values / len(values))).sum(axis=(1, 2))
+        # The study's figure stands unless the data contradict it.
+        agrees = abs(np.log(estimate.sigmas / self._stated)) < 0.05 + 3 * seen.resolution()
+        final = replace(estimate, sigmas=np.where(agrees, self._stated, estimate.sigmas)).having(
+            covariance=posterior(information[:first, :first], spreads[:first])[0],
+            shape_covariance=shape_covariance,
+            growth=_GROWTH * np.sqrt(varying),
+        )
+        held_out = [
+            final.at(self._step(found.slope - slope, found.information - part)[0])
+            for slope, part in zip(found.slopes, found.informations, strict=True)
+        ]
+        tests = {} if self._is_steady else learnt_tests(predictor.held_out(final, held_out, is_healthy=False))
+        subject = predictor.subject
+        table = final.error.table(subject.inputs, subject.sensors, covariance[:first, :first], tests)
+        return Calibrated(final, held_out, table, self._has_converged)
+
+
+def _is_settled(before: Estimate, after: Estimate) -> bool:
+    slow = abs(after.error.slow - before.error.slow) / (before.error.slow + 0.2 * before.sigmas)
+    scatter = np.linalg.norm(after.error.scatter - before.error.scatter, axis=1)
+    return bool(
+        max(abs(np.log(after.sigmas / before.sigmas)).max(), slow.max() / 2, scatter.max() / 3) < _SETTLED
+    )
