@@ -89,13 +89,21 @@ class Equations:
     def return_to(self, values: Floats) -> None:
         """Let the iterations within the model start as they ended when they gave these values."""
         if self._iterated:
-            roots = values[self._checks.stop :].tolist()
-            self.dynamics.restart_iterations(dict(zip(self._iterated, roots, strict=True)))
+            self.dynamics.restart_iterations(self.roots(values))
 
-    def violated(self, values: Floats) -> list[Message]:
+    def roots(self, values: Floats) -> dict[Expr, float]:
+        return dict(zip(self._iterated, values[self._checks.stop :].tolist(), strict=True))
+
+    def checks(self, values: Floats) -> Floats:
+        return values[self._checks]
+
+    def messages(self, checks: Floats) -> list[Message]:
         """The first failed assertion, if there is one, and then those that only warn."""
         messages = self.dynamics.guarded_ode.messages
-        return [messages[int(code) - 1] for code in values[self._checks].tolist() if code > 0]
+        return [messages[int(code) - 1] for code in checks.tolist() if code > 0]
+
+    def violated(self, values: Floats) -> list[Message]:
+        return self.messages(self.checks(values))
 
 
 def _started(reduction: Reduction, typical: Mapping[Expr, float]) -> Dynamics:

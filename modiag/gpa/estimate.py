@@ -13,6 +13,7 @@ from modiag.errors import ModiagError, ModiagWarning, Place, listing
 from modiag.files import PathLike
 from modiag.gpa.common import priors_of, read_snapshots, require, write
 from modiag.gpa.health import HealthEstimator, RowFit
+from modiag.gpa.health_batch import BatchEstimator
 from modiag.gpa.least_squares import describe
 from modiag.gpa.names import Names
 from modiag.gpa.results.estimates import HealthEstimates
@@ -59,14 +60,7 @@ def gpa_estimate(
             remedy = f"Name rows from 0 to {len(rows) - 1}."
             raise ModiagError("the baseline is not among the rows of the data", remedy, Place(str(files[0])))
         estimator.learn_baseline(rows, sorted(set(baseline)))
-    fits = []
-    for row in range(len(rows)):
-        if row in rows.skipped:
-            fits.append(estimator.failure(f"skipped: {rows.skipped[row]}"))
-        else:
-            fits.append(estimator.fit(rows.inputs[row], rows.readings[row], linear=linear))
-        if progress:
-            progress((row + 1) / len(rows))
+    fits = _fitted(estimator, rows, progress or (lambda share: None), linear=linear)
     _refuse_useless(names, [fits[row] for row in rows.usable], files[0])
     result = _gathered(names, rows, fits, estimator, spreads, "linear" if linear else "non-linear")
     if (unfit := int(result.misfit[rows.usable].sum())) > 0.05 * len(rows.usable):
@@ -76,6 +70,20 @@ def gpa_estimate(
         warnings.warn(ModiagWarning(message), stacklevel=2)
     write(result, names, output, report, files)
     return result
+
+
+def _fitted(
+    estimator: HealthEstimator, rows: Snapshots, progress: Callable[[float], None], *, linear: bool
+) -> list[RowFit]:
+    fits = {row: estimator.failure(f"skipped: {cause}") for row, cause in rows.skipped.items()}
+    for settled in BatchEstimator(estimator, rows, linear=linear).fits():
+        fits |= settled
+        progress(len(fits) / len(rows))
+    for row in range(len(rows)):
+        if row not in fits:
+            fits[row] = estimator.fit(rows.inputs[row], rows.readings[row], linear=linear)
+            progress(len(fits) / len(rows))
+    return [fits[row] for row in range(len(rows))]
 
 
 def _refuse_useless(names: Names, fits: Sequence[RowFit], file: DataSource) -> None:

@@ -6,17 +6,16 @@ step alone is linear gas path analysis (Urban, 1969).
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri
 
 from modiag.errors import ModiagError
 from modiag.gpa.least_squares import Inverse, inverse_of, prior_rows
+from modiag.gpa.misfit import chi_square_limit, misfits
 from modiag.gpa.names import Names
 from modiag.gpa.snapshots import Instruments, Snapshots
 from modiag.gpa.steady_model import Point, SteadyModel
@@ -68,20 +67,20 @@ class _Linearized:
 class HealthEstimator:
     def __init__(self, names: Names, model: SteadyModel, priors: Floats, false_alarm: float) -> None:
         """`priors` are standard deviations about the nominal values, and infinite where there is none."""
-        self._names, self._model, self._false_alarm = names, model, false_alarm
-        self._instruments = Instruments(names, model)
-        self._health, self._inputs = model.columns(names.health), model.columns(names.inputs)
-        self.nominal = model.nominal[self._health]
-        self._priors = prior_rows(priors)
+        self._names, self.model, self.false_alarm = names, model, false_alarm
+        self.instruments = Instruments(names, model)
+        self.health_columns, self.input_columns = model.columns(names.health), model.columns(names.inputs)
+        self.nominal = model.nominal[self.health_columns]
+        self.priors = prior_rows(priors)
         self._last_clean = model.origin
         self.baseline: Baseline | None = None
 
     def clean(self, inputs: Floats) -> Point:
         """The plant in nominal health under these inputs."""
-        settings = self._model.nominal.copy()
-        settings[self._inputs] = inputs
-        point = self._model.solve(settings, self._last_clean)
-        if not self._model.equations.violated(point.values):
+        settings = self.model.nominal.copy()
+        settings[self.input_columns] = inputs
+        point = self.model.solve(settings, self._last_clean)
+        if not self.model.equations.violated(point.values):
             self._last_clean = point
         return point
 
@@ -93,7 +92,7 @@ class HealthEstimator:
                 point = None if row in data.skipped else self.clean(data.inputs[row])
             except NoSteadyState:
                 continue
-            if point and not self._model.violation(point):
+            if point and not self.model.violation(point):
                 expected[k] = point.y
         deltas = data.readings[list(rows)] - expected
         counts = np.isfinite(deltas).sum(axis=0).astype(float)
@@ -109,14 +108,16 @@ class HealthEstimator:
         self.baseline = Baseline(gains, np.where(has_gain, 0.0, np.nanmean(deltas, axis=0)), counts)
 
     def failure(self, trouble: str) -> RowFit:
-        none = np.full(len(self._health), np.nan)
+        none = np.full(len(self.health_columns), np.nan)
         return RowFit(none, none, np.full(len(self._names.sensors), np.nan), trouble=trouble)
 
+    def corrected(self, readings: Floats) -> Floats:
+        return readings / (1 + self.baseline.gains) - self.baseline.offsets if self.baseline else readings
+
     def fit(self, inputs: Floats, readings: Floats, *, linear: bool = False) -> RowFit:
-        if self.baseline:
-            readings = readings / (1 + self.baseline.gains) - self.baseline.offsets
+        readings = self.corrected(readings)
         present = np.isfinite(readings)
-        sigma = self._instruments.sensor_sigmas(readings)
+        sigma = self.instruments.sensor_sigmas(readings)
         try:
             point = self.clean(inputs)
             if linear:
@@ -128,11 +129,11 @@ class HealthEstimator:
     def _linearized(
         self, point: Point, readings: Floats, sigma: Floats, present: NDArray[np.bool_], *, exact: bool = True
     ) -> _Linearized:
-        whiten = self._instruments.whitening(point, sigma, present, exact=exact)
+        whiten = self.instruments.whitening(point, sigma, present, exact=exact)
         if self.baseline:
             whiten = whiten / np.sqrt(1 + 1 / self.baseline.rows[present])
-        slopes = self._model.influence(point, self._health, exact=exact)[present]
-        matrix = np.concatenate([whiten @ slopes, self._priors])
+        slopes = self.model.influence(point, self.health_columns, exact=exact)[present]
+        matrix = np.concatenate([whiten @ slopes, self.priors])
         return _Linearized(
             whiten, matrix, self._residuals(point, readings, whiten, present), inverse_of(matrix)
         )
@@ -140,8 +141,8 @@ class HealthEstimator:
     def _residuals(
         self, point: Point, readings: Floats, whiten: Floats, present: NDArray[np.bool_]
     ) -> Floats:
-        departures = self.nominal - point.settings[self._health]
-        return np.concatenate([whiten @ (readings - point.y)[present], self._priors @ departures])
+        departures = self.nominal - point.settings[self.health_columns]
+        return np.concatenate([whiten @ (readings - point.y)[present], self.priors @ departures])
 
     def _iterated(self, point: Point, readings: Floats, sigma: Floats, present: NDArray[np.bool_]) -> RowFit:
         rough = 2  # the first steps make do with the slopes of a point nearby
@@ -149,7 +150,9 @@ class HealthEstimator:
             local = self._linearized(point, readings, sigma, present, exact=rough <= 0)
             step, cost = local.step, float(local.residuals @ local.residuals)
             gain = float(np.linalg.norm(local.matrix @ step))  # in standard deviations
-            sizes = np.maximum(self._model.sizes[self._health], abs(point.settings[self._health]))
+            sizes = np.maximum(
+                self.model.sizes[self.health_columns], abs(point.settings[self.health_columns])
+            )
             is_rounding = gain < 1e-11 * np.linalg.norm(local.whiten * point.y[present])
             if is_rounding or (gain < 1e-3 and (abs(step) < 1e-5 * sizes).all()):
                 if point.guide_is_exact:
@@ -158,9 +161,9 @@ class HealthEstimator:
                 continue
             for halving in range(1 if rough > 0 else _HALVINGS):
                 settings = point.settings.copy()
-                settings[self._health] += step / 2**halving
+                settings[self.health_columns] += step / 2**halving
                 try:
-                    trial = self._model.step(settings, point)
+                    trial = self.model.step(settings, point)
                 except NoSteadyState:
                     continue
                 residuals = self._residuals(trial, readings, local.whiten, present)
@@ -169,7 +172,7 @@ class HealthEstimator:
                     break
             else:
                 # At a kink of the model no step may do better, though the readings are within their noise.
-                limit = _limit(max(len(local.residuals) - local.inverse.rank, 1), self._false_alarm)
+                limit = chi_square_limit(len(local.residuals) - local.inverse.rank, self.false_alarm)
                 if rough <= 0 and (gain < 0.05 or cost <= limit):
                     return self._result(point, local, present, step=0 * step)
                 if rough <= 0:
@@ -186,40 +189,27 @@ class HealthEstimator:
     ) -> RowFit:
         inverse, step = local.inverse, local.step if step is None else step
         left = local.residuals - local.matrix @ step
-        chi_square, redundancy = float(left @ left), len(left) - inverse.rank
-        is_misfit = redundancy > 0 and chi_square > _limit(redundancy, self._false_alarm)
+        redundancy, sensors = len(left) - inverse.rank, np.flatnonzero(present)
+        whiten, matrix, gain = local.whiten[None], local.matrix[None], inverse.gain[None]
+        found = misfits(whiten, matrix, gain, left[None], np.array([redundancy]), self.false_alarm)
         residuals = np.full(len(present), np.nan)
-        colour = np.linalg.inv(local.whiten)
-        residuals[present] = colour @ left[: len(colour)] / np.linalg.norm(colour, axis=1)
+        residuals[present] = found.residuals[0]
         hidden = inverse.combinations([health.name for health in self._names.health])
-        message = self._model.violation(point)
-        trouble = (
-            "not determined: " + ", ".join(dict.fromkeys(k for c in hidden for k in c)) if hidden else ""
-        )
-        suspect = self._suspect(local, left, redundancy) if is_misfit and redundancy > 1 else None
+        trouble = self.beyond(self.model.equations.checks(point.values))
+        if hidden and not trouble:
+            trouble = "not determined: " + ", ".join(dict.fromkeys(k for c in hidden for k in c))
         return RowFit(
-            np.where(inverse.determined, point.settings[self._health] + step, np.nan),
+            np.where(inverse.determined, point.settings[self.health_columns] + step, np.nan),
             inverse.errors,
             residuals,
-            chi_square if redundancy else 0.0,
+            float(found.chi_square[0]),
             redundancy,
-            is_misfit or message is not None or bool(hidden),
-            None if suspect is None else int(np.flatnonzero(present)[suspect]),
-            f"beyond the model: {message.text}" if message else trouble,
+            bool(found.is_misfit[0] or trouble),
+            None if found.suspect[0] < 0 else int(sensors[found.suspect[0]]),
+            trouble,
             hidden,
         )
 
-    def _suspect(self, local: _Linearized, left: Floats, redundancy: int) -> int | None:
-        """The sensor whose bias would explain the misfit, if there is just one."""
-        biases = np.concatenate([local.whiten, np.zeros((len(self._priors), len(local.whiten)))])
-        biases /= np.linalg.norm(biases, axis=0)
-        seen = biases - local.matrix @ (local.inverse.gain @ biases)
-        lengths = np.linalg.norm(seen, axis=0)
-        explained = (left @ seen / np.where(lengths > 1e-6, lengths, np.inf)) ** 2
-        enough = np.flatnonzero(left @ left - explained <= _limit(redundancy - 1, self._false_alarm))
-        return int(enough[0]) if len(enough) == 1 else None
-
-
-@functools.cache
-def _limit(redundancy: int, false_alarm: float) -> float:
-    return float(chdtri(redundancy, false_alarm))
+    def beyond(self, checks: Floats) -> str:
+        message = self.model.violation_among(checks)
+        return f"beyond the model: {message.text}" if message else ""

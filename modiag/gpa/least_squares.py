@@ -17,8 +17,9 @@ _RANK = 1e-7
 
 def sigmas(noises: Sequence[Noise | None], readings: Floats, sizes: Floats) -> Floats:
     """A percentage is one of the reading, or of its usual size where the reading is zero."""
-    bases = np.where(abs(readings) > 1e-9 * sizes, readings, sizes).tolist()
-    return np.array([noise.at(base) if noise else 0.0 for noise, base in zip(noises, bases, strict=True)])
+    bases = np.where(abs(readings) > 1e-9 * sizes, abs(readings), sizes)
+    is_relative = np.array([bool(noise and noise.is_relative) for noise in noises], bool)
+    return np.array([noise.size if noise else 0.0 for noise in noises]) * np.where(is_relative, bases, 1.0)
 
 
 def whitening(sensor_sigmas: Floats, input_errors: Floats) -> Floats:

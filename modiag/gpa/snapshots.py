@@ -62,16 +62,16 @@ class Instruments:
     def sensor_sigmas(self, readings: Floats) -> Floats:
         return sigmas(self._sensor_noise, readings, self._sizes)
 
-    def input_sigmas(self, point: Point) -> Floats:
+    def input_sigmas(self, settings: Floats) -> Floats:
         columns = self.noisy_columns
-        return sigmas(self._input_noise, point.settings[columns], self._model.sizes[columns])
+        return sigmas(self._input_noise, settings[..., columns], self._model.sizes[columns])
 
     def whitening(
         self, point: Point, sigma: Floats, present: NDArray[np.bool_], *, exact: bool = True
     ) -> Floats:
         """For the sensors that are present, with the noise that the inputs add to theirs."""
         slopes = self._model.influence(point, self.noisy_columns, exact=exact)[: len(sigma)]
-        return whitening(sigma[present], slopes[present] * self.input_sigmas(point))
+        return whitening(sigma[present], slopes[present] * self.input_sigmas(point.settings))
 
     def usual_sizes(self, point: Point, quantities: Sequence[Quantity]) -> Floats:
         """What per cent of each parameter are taken of: its value, or its nominal value.

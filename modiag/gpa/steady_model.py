@@ -69,7 +69,7 @@ class SteadyModel:
         stated = [(variable and variable.nominal) or 0.0 for variable in variables]
         sizes = np.maximum(abs(self.nominal), [*stated, *[0.0] * len(held)])
         self.sizes, self.is_sizeless = np.where(sizes > 0, sizes, 1.0), sizes == 0  # of the settings
-        self._jumps = [k for k, variable in enumerate(variables) if variable and variable.discrete]
+        self.jumps = [k for k, variable in enumerate(variables) if variable and variable.discrete]
         entries = {entry.symbol: entry.name for entry in problem.inputs}
         entries |= {quantity.expr: quantity.name for quantity in (*parameters, *freed)}
         self._labels = [entries.get(s, label(s)) for s in equations.symbols] + [q.name for q, _ in held]
@@ -83,7 +83,7 @@ class SteadyModel:
     def _origin(self) -> Point:
         dynamics, settings = self.equations.dynamics, self.equations.started_at
         x = self.equations.settled(dynamics.x0, settings)
-        self._floor = np.concatenate(
+        self.floor = np.concatenate(
             [dynamics.sizes(dynamics.x0 if x is None else x, dynamics.x0), self.sizes[self._freed]]
         )
         if x is None:
@@ -105,7 +105,7 @@ class SteadyModel:
             try:
                 if near.imbalance is not None and not len(self._freed):
                     raise NoSteadyState(self._restless(near))
-                switches = (settings[self._jumps] != near.settings[self._jumps]).any()
+                switches = (settings[self.jumps] != near.settings[self.jumps]).any()
                 settled = self._settled(settings, near) if switches else None
                 point = settled or self._continued(settings, near)
             except _Stranded as stop:
@@ -140,7 +140,10 @@ class SteadyModel:
 
     def violation(self, point: Point) -> Message | None:
         """The assertion that fails at a point. Those that only warn do so, once each."""
-        violated = self.equations.violated(point.values)
+        return self.violation_among(self.equations.checks(point.values))
+
+    def violation_among(self, checks: Floats) -> Message | None:
+        violated = self.equations.messages(checks)
         for message in violated:
             if message.is_warning:
                 self._warn(f"{message.place}: at a steady state, {message.text}")
@@ -173,7 +176,7 @@ class SteadyModel:
 
     def _restless(self, point: Point) -> str:
         assert point.imbalance is not None
-        moving = abs(point.imbalance[: self._states]) / self._floor[: self._states]
+        moving = abs(point.imbalance[: self._states]) / self.floor[: self._states]
         names = self.equations.dynamics.state_names
         fastest = [names[k] for k in np.argsort(-moving) if moving[k] > 1e-6 * moving.max()]
         return f"the states do not settle ({listing(self.equations.without_feedback() or fastest, 4)})"
@@ -192,7 +195,7 @@ class SteadyModel:
         for _ in range(_MOST_STEPS):
             share = min(done + length, 1.0)
             between = settings if share == 1.0 else start.settings + share * (settings - start.settings)
-            between[self._jumps] = settings[self._jumps]
+            between[self.jumps] = settings[self.jumps]
             rest = None if start.imbalance is None or share == 1.0 else (1 - share) * start.imbalance
             try:
                 point = self._corrected(between, point, rest)
@@ -223,7 +226,7 @@ class SteadyModel:
             rates, values = self.equations.evaluate(z[: self._states], settings[: self._own])
             residuals = np.concatenate([rates, values[self._held] - settings[self._own :]])
             residuals = residuals if imbalance is None else residuals - imbalance
-            scale = np.maximum(self._floor, abs(z))
+            scale = np.maximum(self.floor, abs(z))
             step = -tangent.inverse @ residuals
             size = float((abs(step) / scale).max(initial=0.0))
             is_rounding = age == 1 and 0.25 * last < size < 1e-9
@@ -268,7 +271,7 @@ class SteadyModel:
         rows = [*range(states), *range(len(slopes) - count, len(slopes))]
         pushes = by_settings[rows]
         pushes[states:, self._own :] = -np.eye(count)
-        scale = np.maximum(self._floor, abs(z))
+        scale = np.maximum(self.floor, abs(z))
         try:
             return Tangent(by_z[rows], pushes, by_z[states:], by_settings[states:], scale, states)
         except Mismatch as error:

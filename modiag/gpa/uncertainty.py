@@ -65,7 +65,7 @@ def gpa_uncertainty(
     departures = np.array(
         [fixed.get(quantity) or size for quantity, size in zip(parameters, assumed, strict=True)]
     )
-    noise = dict(zip(instruments.noisy_columns, instruments.input_sigmas(point), strict=True))
+    noise = dict(zip(instruments.noisy_columns, instruments.input_sigmas(point.settings), strict=True))
     sigmas = np.concatenate([instruments.sensor_sigmas(point.y)[kept], [noise.get(k, 0.0) for k in inputs]])
     layout = Layout(by_inputs, by_parameters, sigmas, spreads, departures, sizes, estimated)
 
