@@ -9,7 +9,14 @@ from modiag.analysis.diagnosability import DiagnosisStructure
 from modiag.analysis.incidence import orders_in
 from modiag.analysis.isolability import Isolability, isolability_without
 from modiag.analysis.requirements import Requirement
-from modiag.analysis.sensor_placement import Placement, Site, place_sensors, with_readings
+from modiag.analysis.sensor_placement import (
+    Placement,
+    Site,
+    Wanted,
+    place_sensors,
+    single_gains,
+    with_readings,
+)
 from modiag.model.problem import Sensor
 from modiag.model.traversal import symbols
 
@@ -54,6 +61,10 @@ class SensorChoices:
         for one in requirements:
             wanted.setdefault(place[one.other] if one.other else None, []).append(place[one.fault])
         return wanted
+
+    def gains(self, wanted: Wanted) -> dict[int | None, list[int]]:
+        """As `single_gains` gives them."""
+        return single_gains(self._pattern, list(self._structure.faults.values()), self._sites, wanted)
 
     def minimal_sets(
         self, requirements: Sequence[Requirement], most: int, progress: Callable[[int], None] | None

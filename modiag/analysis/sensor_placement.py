@@ -67,6 +67,21 @@ def place_sensors(
     return Placement(sets[:most], are_all and len(sets) <= most, are_cheapest)
 
 
+def single_gains(
+    pattern: Pattern, faults: Sequence[Sequence[int]], sites: Sequence[Site], wanted: Wanted
+) -> dict[int | None, list[int]]:
+    """For each key of `wanted` and each site, as bits, the wanted faults that this site alone adds."""
+    graph = _Contracted(with_readings(pattern, sites), faults)
+    readings = [graph.translated([pattern.shape[1] + k]) for k in range(len(sites))]
+    place = {columns: k for k, columns in enumerate(dict.fromkeys(readings))}
+    gains = {}
+    for other, own in wanted.items():
+        removed = 0 if other is None else 1 << other
+        shown = _Question(graph, list(place), removed, sum(1 << k for k in set(own))).shown_alone()
+        gains[other] = [shown[place[columns]] for columns in readings]
+    return gains
+
+
 def with_readings(pattern: Pattern, sites: Sequence[Site], measured: Sequence[int] = ()) -> Pattern:
     """One more column and row for what each site reads, then a row for each sensor in `measured`.
 
@@ -158,6 +173,10 @@ class _Question:
             for column in augment(self._first + sensor, self._rows.__getitem__, row_of) or ():
                 seen |= self._shown[row_of[column]]
         return seen
+
+    def shown_alone(self) -> list[int]:
+        """By each sensor. One on what is not yet determined shows nothing."""
+        return [0 if bits & self._open else bits & self.wanted for bits in self._alone]
 
     def missed(self, sensors: int) -> int:
         seen = reduce(or_, (self._alone[k] for k in members(sensors & ~self._undetermined)), 0)

@@ -28,10 +28,12 @@ def labels_of(
     *,
     variables: Iterable[str] = (),
     in_files: Mapping[str, str] | None = None,
+    with_units: bool = True,
 ) -> Labels:
     """Of the inputs, sensors, health parameters, faults and candidates, and of these `variables` too.
 
-    `in_files` has the units that the data state for their columns, as `Mended.units` does.
+    `in_files` has the units that the data state for their columns, as `Mended.units` does. Without
+    `with_units` they stay the model's, which saves loading Pint.
     """
     study, known = target.study, problem.model.variables
 
@@ -50,9 +52,9 @@ def labels_of(
         own = (isinstance(entry, Measured) and entry.model_unit) or (variable.unit if variable else "")
         label = Label(name, entry.label or _described(variable), _SIGNS.get(own, own))
         nominal = problem.values.get(variable.symbol) if variable and table in ("health", "faults") else None
-        if entry.display_unit:
+        if with_units and entry.display_unit:
             label = _as_asked(label, entry.display_unit, own, nominal, target, table)
-        else:
+        elif with_units:
             logged = (isinstance(entry, Measured) and entry.unit) or (in_files or {}).get(name)
             is_share = own == "1" and nominal is not None and abs(nominal) <= 1
             usual = [logged, variable.display_unit if variable else None, "%" if is_share else None]
@@ -65,7 +67,7 @@ def _described(variable: Variable | None) -> str:
     """The first clause of the description. Components share theirs, so the owner goes before it."""
     if variable is None:
         return ""
-    description = " ".join(variable.description.split()).removeprefix("Health: ")
+    description = re.sub("^(Health|Fault): ", "", " ".join(variable.description.split()))
     clause = re.split(r"[,:;] ", description)[0].rstrip(".")
     if not clause or "=" in clause or len(clause) > _LONGEST_DESCRIPTION:
         return ""

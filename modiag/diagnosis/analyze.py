@@ -15,6 +15,8 @@ from modiag.analysis.equivalence_classes import NO_CLASS
 from modiag.analysis.incidence import Incidence
 from modiag.analysis.index_reduction import structural_index
 from modiag.analysis.matrix_market import matrix_market
+from modiag.data.display import labels_of
+from modiag.diagnosis.helpful_sensors import helpful_sensors
 from modiag.diagnosis.results.analysis import (
     Analysis,
     DoubleFault,
@@ -29,6 +31,7 @@ from modiag.errors import ModiagError
 from modiag.files import PathLike, writing
 from modiag.model.problem import Problem
 from modiag.study.plant import Plant, as_plant, problem_of, target_of
+from modiag.study.target import Target
 
 _STATE_KEYS = ("states", "unseen_states", "observable", "observable_numerically")
 
@@ -52,7 +55,7 @@ def analyze(
     plant = as_plant(plant)
     problem, inputs = problem_of(plant), target_of(plant).paths
     written = Incidence(problem.model.equations, problem.model.unknowns)
-    analysis = _analysis(problem, written, causality, double_faults)
+    analysis = _analysis(target_of(plant), problem, written, causality, double_faults)
     if report is not None:
         with writing(Path(report), protect=inputs) as file:
             file.write(analysis.to_html())
@@ -67,7 +70,9 @@ def analyze(
     return analysis
 
 
-def _analysis(problem: Problem, written: Incidence, causality: Causality, in_pairs: bool) -> Analysis:
+def _analysis(
+    target: Target, problem: Problem, written: Incidence, causality: Causality, in_pairs: bool
+) -> Analysis:
     model, structure = problem.model, diagnosis_structure(problem)
     pairs = structure.double_faults(causality).items() if in_pairs else None
     amiss = _imbalance(written)
@@ -84,7 +89,15 @@ def _analysis(problem: Problem, written: Incidence, causality: Causality, in_pai
         except ModiagError as error:
             keys = [*(["index"] if index is None else []), *_STATE_KEYS]
             reasons = dict.fromkeys(keys, error.one_line)
-    parts = structure.decomposition
+    parts, faults, helpful = structure.decomposition, structure.verdicts(causality), None
+    if causality != "mixed":
+        reasons["helpful_sensors"] = "they are sought under mixed causality only"
+    else:
+        try:
+            helpful = helpful_sensors(target, problem, structure, faults)
+        except ModiagError as error:
+            reasons["helpful_sensors"] = error.one_line
+    advised = [one.sensor for one in (helpful or {}).values() if one.sensor]
     return Analysis(
         model=model.name,
         dialect=model.dialect,
@@ -104,9 +117,11 @@ def _analysis(problem: Problem, written: Incidence, causality: Causality, in_pai
         },
         equivalence_classes=_classes(structure),
         causality=causality,
-        faults=structure.verdicts(causality),
+        faults=faults,
+        helpful_sensors=helpful,
         double_faults=None if pairs is None else [DoubleFault([*pair], others) for pair, others in pairs],
         reasons=reasons,
+        _labels=labels_of(target, problem, variables=advised, with_units=False),
         _draw=partial(_page, structure=structure, description=model.description),
     )
 

@@ -18,6 +18,7 @@ from modiag.analysis.diagnosability import FaultVerdict, diagnosis_structure, ve
 from modiag.analysis.isolability import Isolability
 from modiag.analysis.matching import Mask
 from modiag.analysis.survey import MsoSets, Survey
+from modiag.data.display import labels_of
 from modiag.diagnosis.nominal_point import input_values
 from modiag.diagnosis.pages.design import residuals_html
 from modiag.diagnosis.residual_elsewhere import Elsewhere
@@ -138,6 +139,7 @@ def residuals(
         equations=[Quote(equation.text, equation.origin.line) for equation in structure.incidence.equations],
         mso_sets=census.mso_sets,
         mtes_sets=census.mtes_sets,
+        _labels=labels_of(target, problem, with_units=generators is not None),
         _draw=residuals_html,
     )
 

@@ -15,6 +15,7 @@ from modiag.analysis.matching import Mask
 from modiag.analysis.requirements import Requirement, achieved, unmet
 from modiag.analysis.sensor_choices import SensorChoices
 from modiag.analysis.sensor_placement import Placement
+from modiag.data.display import labels_of
 from modiag.diagnosis.candidates import candidates_of, requirements_of
 from modiag.diagnosis.fault_visibility import Visibility, visible_points
 from modiag.diagnosis.nominal_point import NominalPoint, input_values
@@ -102,6 +103,7 @@ def sensors(
         lost_without={name: judge.effect(now, (), name) for name in structure.sensors},
         gained_with={choices.candidates[k].sensor.name: judge.effect(now, (k,)) for k in named},
         reasons={} if judge.visibility else {"smallest_faults": judge.reason},
+        _labels=labels_of(target, problem, variables=[choices.candidates[k].sensor.name for k in used]),
         _draw=sensors_html,
     )
 

@@ -54,6 +54,11 @@ class Label:
         """For an axis or a column."""
         return f"{self.short} [{self.unit}]" if self.unit else self.short
 
+    @property
+    def row_heading(self) -> str:
+        """For a table in which other cells go by the name."""
+        return f"{self} [{self.unit}]" if self.unit else str(self)
+
     def value(self, value: Numbers) -> Numbers:
         shown: Numbers = value * self.factor + self.offset
         return shown

@@ -37,4 +37,5 @@ class Opening:
         if self.is_doubtful:
             yield "DOUBTFUL RESULT: do not act on its numbers."
         for question, answer in self.answers.items():
-            yield row(question, " ".join([answer.headline, *(answer.details if details else ())]))
+            yield row(question, answer.headline)
+            yield from (row("", f"- {sentence}", hanging=2) for sentence in answer.details if details)

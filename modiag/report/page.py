@@ -13,6 +13,7 @@ import importlib.util
 import json
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -122,6 +123,11 @@ def shown(value: object, digits: int = 4) -> str:
     return str(value)
 
 
+def _with_code(sentence: str) -> Markup:
+    """What stands between backticks, as the terminal has it, is set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(sentence)))
+
+
 def _embedded(value: Any) -> Markup:
     """JSON that can stand in a script element: no `<` is left to close it."""
     text = json.dumps(plain(value), separators=(",", ":"), allow_nan=False)
@@ -163,6 +169,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     # Quoting the colon too keeps a link from ever having a scheme.
-    environment.filters.update(shown=shown, embedded=_embedded, cell=_cell, address=quote)
+    environment.filters.update(
+        shown=shown, embedded=_embedded, cell=_cell, address=quote, with_code=_with_code
+    )
     environment.globals.update(colours=COLOURS)
     return environment

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from modiag.errors import listing
+from modiag.report.labels import Label, number
 
 SHOWN = 40
 
@@ -18,8 +19,9 @@ def names(given: Sequence[str]) -> str:
     return listing(given, SHOWN) or "none"
 
 
-def size_text(size: float | None) -> str:
-    return "none" if size is None else f"{size:.0f}" if 100 <= size < 1e5 else f"{size:.2g}"
+def size_text(size: float | None, label: Label) -> str:
+    """In the label's unit, which a table gives once."""
+    return "none" if size is None else number(abs(label.change(size)), 2)
 
 
 def sections(parts: Mapping[str, Iterable[str]]) -> str:
@@ -28,12 +30,12 @@ def sections(parts: Mapping[str, Iterable[str]]) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if len(block) > 1)
 
 
-def row(label: str, text: str) -> str:
+def row(label: str, text: str, *, hanging: int = 0) -> str:
     return textwrap.fill(
         text,
         110,
         initial_indent=f"  {label:<15} ",
-        subsequent_indent=" " * 18,
+        subsequent_indent=" " * (18 + hanging),
         break_long_words=False,
         break_on_hyphens=False,
     )

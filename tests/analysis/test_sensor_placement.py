@@ -92,3 +92,17 @@ def test_hitting_sets_equal_brute_force():
         assert sorted(sorted(members(bits)) for bits in found.sets) == sorted(
             map(sorted, brute.minimal(hitting))
         )
+
+
+def test_what_one_sensor_adds_against_brute_force():
+    gained = 0
+    for seed in range(150):
+        rows, faults, sites = problem(seed, 0)[:3]
+        wanted = dict.fromkeys([None, *range(len(faults))], range(len(faults)))
+        gains = sensor_placement.single_gains(pattern_of(rows, 5), faults, sites, wanted)
+        now = abilities(rows, faults, sites, [0] * len(sites))
+        for k in range(len(sites)):
+            found = {(fault, other) for other, shown in gains.items() for fault in members(shown[k])}
+            assert found == abilities(rows, faults, sites, [n == k for n in range(len(sites))]) - now
+            gained += len(found)
+    assert gained > 300

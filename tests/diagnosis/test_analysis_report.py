@@ -2,12 +2,13 @@ import json
 
 import networkx as nx
 import numpy as np
+import pytest
 import scipy.io
 
 import modiag
 from modiag.analysis.canonical_form import canonical_form
 from tests.analysis import structures as brute
-from tests.diagnosis.plants import TANKS
+from tests.diagnosis.plants import TANKS, TANKS_MODEL
 
 ODD = """
     model M "<script>alert(1)</script>"
@@ -93,3 +94,22 @@ def test_ten_thousand_equations(write, tmp_path, open_page):
     page.fill("#find", "der(x4321)")
     page.press("#find", "Enter")
     assert "line 4323 · over-determined, in a class of 4001" in hover(page, "der(x4321)")
+
+
+@pytest.mark.parametrize("has_candidates", [True, False])
+def test_no_other_sensor_helps_more_than_the_one_that_is_advised(has_candidates):
+    places = {"p2": "tank2.p", "p3": "tank3.p", "q1": "valve1.a.q", "q3": "valve3.a.q"}
+    faults = ["tank1.leak", "tank3.leak", "valve2.clog", "valve3.clog"]
+    path, options = (TANKS, {}) if has_candidates else (TANKS_MODEL, {"faults": faults})
+    plant = modiag.load(path, **options)
+    now, others = modiag.analyze(plant), places.values() if has_candidates else plant.unknowns
+    tried = {k: modiag.analyze(modiag.load(path, sensors=[k], **options)).faults for k in others}
+    assert set(now.helpful_sensors) == {k for k, verdict in now.faults.items() if verdict.not_isolable_from}
+    for fault, advice in now.helpful_sensors.items():
+        left = {k: sorted(set(found[fault].not_isolable_from) - {k}) for k, found in tried.items()}
+        if advice.sensor:
+            assert advice.not_isolable_from == left[places.get(advice.sensor, advice.sensor)]
+        assert len(advice.not_isolable_from) == min(map(len, left.values()))
+    assert "What to do      Add a sensor on" in str(now)
+    causal = modiag.analyze(plant, causality="integral")
+    assert causal.helpful_sensors is None and "Run `modiag sensors`" in str(causal)

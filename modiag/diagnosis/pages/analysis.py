@@ -11,6 +11,7 @@ from modiag.analysis.canonical_form import canonical_form
 from modiag.analysis.diagnosability import DiagnosisStructure, FaultVerdict
 from modiag.diagnosis.results.analysis import Analysis, direction_text, point_text
 from modiag.diagnosis.results.isolability import confusions, isolable, undetectable
+from modiag.diagnosis.results.openings import analysis_opening
 from modiag.errors import listing
 from modiag.report.page import Cell, Table, Tone, render_page
 from modiag.report.text import counted
@@ -46,11 +47,13 @@ def analysis_page(analysis: Analysis, structure: DiagnosisStructure, description
         analysis.model,
         analysis=analysis,
         description=description,
+        opening=analysis_opening(analysis),
         findings=[*_model_findings(analysis), *_fault_findings(analysis), *_state_findings(analysis)],
         figures=figures.items(),
+        sensors=analysis._labels.listing(analysis.sensors, 200),
         picture=_picture(structure),
         matrix=isolability_matrix(analysis.faults),
-        faults=_fault_table(analysis.faults),
+        faults=_fault_table(analysis),
         pairs=Table(["These two faults together", "can pass for"], pairs[:_MOST_ROWS]),
         states=_state_table(analysis),
         directions=list(map(direction_text, analysis.hidden_directions or ())),
@@ -74,7 +77,7 @@ def _fault_findings(analysis: Analysis) -> Iterator[tuple[Tone, str]]:
     under = "" if analysis.causality == "mixed" else f" under {analysis.causality} causality"
     if not analysis.redundancy:
         why = "The sensors add no redundancy" if analysis.sensors else "The model has no sensors"
-        yield "bad", f"{why}, so no fault can be detected. The command “modiag sensors” says which to add."
+        yield "bad", f"{why}, so no fault can be detected. `modiag sensors` says which to add."
     elif not faults:
         yield "", "No faults are stated. List some under [faults] in a study, or with --fault."
     elif len(unique) == len(faults):
@@ -169,16 +172,29 @@ def isolability_matrix(faults: Mapping[str, FaultVerdict]) -> Matrix | None:
     )
 
 
-def _fault_table(faults: Mapping[str, FaultVerdict]) -> Table:
+def _fault_table(analysis: Analysis) -> Table:
+    labels, helpful = analysis._labels, analysis.helpful_sensors
+
+    def advice(name: str) -> list[object]:
+        if not helpful:
+            return []
+        if name not in helpful:
+            return [None, None]
+        if (sensor := helpful[name].sensor) is None:
+            return [Cell("no one sensor", tone="muted"), None]
+        return [str(labels[sensor]), listing(helpful[name].not_isolable_from, 20) or "nothing"]
+
     rows = [
         [
-            Cell(name, code=True),
+            str(labels[name]),
             Cell(verdict.detectable, tone="good" if verdict.detectable else "bad"),
             (listing(verdict.not_isolable_from, 20) or "nothing") if verdict.detectable else None,
+            *advice(name),
         ]
-        for name, verdict in faults.items()
+        for name, verdict in analysis.faults.items()
     ]
-    return Table(["Fault", "Detectable", "Can be mistaken for"], rows[:_MOST_ROWS])
+    more = ["The new sensor that helps most", "With it, can be mistaken for"] if helpful else []
+    return Table(["Fault", "Detectable", "Can be mistaken for", *more], rows[:_MOST_ROWS])
 
 
 def _state_table(analysis: Analysis) -> Table:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from modiag.diagnosis.pages.analysis import isolability_matrix
+from modiag.diagnosis.results import residuals, sensors
 from modiag.diagnosis.results.residuals import (
     ResidualDesign,
     SelectedTest,
@@ -22,7 +23,6 @@ from modiag.diagnosis.results.sensors import (
     method_of,
     pair_text,
     unseen_by_sensors,
-    verdict_of,
 )
 from modiag.report.page import Cell, Table, Tone, framed, render_page
 
@@ -32,13 +32,14 @@ _MOST_SETS = 200
 def residuals_html(design: ResidualDesign) -> str:
     def cell(test: SelectedTest, fault: str) -> Cell:
         tone: Tone = "warn" if fault in test.too_weak_for else "" if fault in test.faults else "muted"
-        return Cell(signature_entry(test, fault), tone=tone)
+        return Cell(signature_entry(test, design._labels[fault]), tone=tone)
 
     def count(exact: int | None, found: int) -> object:
         return f"at least {found:,}" if exact is None else exact
 
     rows: list[list[object]] = [
-        [Cell(fault, code=True), *(cell(test, fault) for test in design.tests)] for fault in design.faults
+        [design._labels[fault].row_heading, *(cell(test, fault) for test in design.tests)]
+        for fault in design.faults
     ]
     rows += [[label, *cells] for label, *cells in property_rows(design)]
     figures = {
@@ -53,6 +54,7 @@ def residuals_html(design: ResidualDesign) -> str:
         figures=figures.items(),
         signatures=Table(["", *(test.name for test in design.tests)], rows),
         design=design,
+        opening=residuals.opening_of(design),
         legend=signature_legend(design),
         unseen=unseen_by_tests(design),
         matrix=isolability_matrix(design.faults),
@@ -62,12 +64,14 @@ def residuals_html(design: ResidualDesign) -> str:
 
 
 def sensors_html(placement: SensorPlacement) -> str:
+    labels = placement._labels
+
     def effects(found: Mapping[str, SensorEffect], title: str) -> Table:
-        return Table(["Sensor", title], [[Cell(k, code=True), effect_text(one)] for k, one in found.items()])
+        return Table(["Sensor", title], [[str(labels[k]), effect_text(one)] for k, one in found.items()])
 
     sets = [
         [
-            Cell(", ".join(one.sensors), code=True),
+            labels.listing(one.sensors, 40),
             one.cost,
             one.relative_size,
             ", ".join(one.unrevealed or ()),
@@ -77,14 +81,15 @@ def sensors_html(placement: SensorPlacement) -> str:
     ]
     columns = comparisons_of(placement)
     sizes = [
-        [Cell(k, code=True), *(pair_text(one.get(k)) for one in columns.values())] for k in placement.faults
+        [labels[k].row_heading, *(pair_text(one.get(k), labels[k]) for one in columns.values())]
+        for k in placement.faults
     ]
     page = render_page(
         "sensors.html",
         placement.model,
         placement=placement,
         aim=aim_of(placement),
-        verdict=verdict_of(placement),
+        opening=sensors.opening_of(placement),
         method=method_of(placement),
         unseen=unseen_by_sensors(placement),
         sets=Table(

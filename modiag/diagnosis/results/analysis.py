@@ -8,7 +8,9 @@ from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.diagnosis.results.isolability import isolability_lines
+from modiag.diagnosis.results.openings import analysis_opening
 from modiag.errors import listing
+from modiag.report.labels import Labels
 from modiag.report.plain import as_plain
 from modiag.report.text import SHOWN, counted, names, row, sections
 
@@ -61,6 +63,14 @@ class DoubleFault:
     can_explain: list[str]
 
 
+@dataclass(frozen=True)
+class HelpfulSensor:
+    """The one new sensor that helps most with a fault, if any does, and the rivals that are left."""
+
+    sensor: str | None
+    not_isolable_from: list[str]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     """The fields are the keys of `modiag analyze --json`. `reasons` says why a field is None."""
@@ -87,8 +97,10 @@ class Analysis:
     equivalence_classes: list[EquivalenceClass]
     causality: str
     faults: dict[str, FaultVerdict]
+    helpful_sensors: dict[str, HelpfulSensor] | None = None
     double_faults: list[DoubleFault] | None  # None unless they are asked for
     reasons: dict[str, str]
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
     _draw: Callable[[Analysis], str] = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -110,7 +122,8 @@ class Analysis:
 
 def _in_words(analysis: Analysis) -> str:
     parts = {
-        analysis.model: _structure(analysis),
+        analysis.model: analysis_opening(analysis).lines(),
+        "Structure": _structure(analysis),
         "Observability": _observability(analysis),
         "Diagnosability" + ("" if analysis.causality == "mixed" else f" ({analysis.causality} causality)"): (
             _diagnosability(analysis)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path, PurePath
 from typing import Any
 
+from modiag.diagnosis.results.openings import BEST_CASE, EXACT_MODEL
 from modiag.errors import listing, on_one_line
 from modiag.files import writing
-from modiag.report.page import Cell, Table, Tone, framed, render_page
+from modiag.report.opening import Answer, Opening
+from modiag.report.page import Cell, Table, framed, render_page
 from modiag.report.plain import as_plain
 from modiag.report.tables import write_csv
 from modiag.report.text import SHOWN, counted
@@ -96,13 +97,18 @@ def write_summaries(batch: Batch, folder: Path, protect: tuple[Path, ...]) -> No
         file.write(_index(batch, linked=True))
 
 
-def _findings(batch: Batch) -> Iterator[tuple[Tone, str]]:
+def _opening(batch: Batch) -> Opening:
     counts, whole = Counter(row.status for row in batch.rows), counted(len(batch.rows), "target")
-    if batch.ok:
-        yield "good", f"Every target is analysed: {len(batch.rows):,} in all."
-    yield from (("bad", f"{counts[k]:,} of {whole} {what}.") for k, what in _TROUBLES.items() if counts[k])
+    details = [f"{counts[k]:,} of {whole} {what}." for k, what in _TROUBLES.items() if counts[k]]
     if blind := sum(row.sensors == 0 and row.redundancy == 0 for row in batch.rows):
-        yield "", f"There are no sensors in {blind:,} of {whole}, so no fault can be detected there."
+        details.append(f"There are no sensors in {blind:,} of {whole}, so no fault can be detected there.")
+    if weak := sum((row.isolable or 0) < (row.faults or 0) for row in batch.rows):
+        details.append(f"In {weak:,} of {whole} a fault cannot be singled out: the reports say what to add.")
+    if batch.ok:
+        action = Answer("good", f"Every target is analysed: {len(batch.rows):,} in all.", details)
+    else:
+        action = Answer("bad", f"Look into {len(batch.rows) - counts['ok']:,} of {whole}.", details)
+    return Opening(action, Answer("", BEST_CASE, [EXACT_MODEL]))
 
 
 def _index(batch: Batch, *, linked: bool) -> str:
@@ -139,7 +145,7 @@ def _index(batch: Batch, *, linked: bool) -> str:
         "batch.html",
         "Diagnosability reports",
         causality=batch.causality,
-        findings=list(_findings(batch)),
+        opening=_opening(batch),
         targets=Table(["Target", "Status", *map(str.capitalize, keys), "Observable"], rows),
         troubles=Table(["Target", "Status", "Why"], troubles),
         warnings=Table(

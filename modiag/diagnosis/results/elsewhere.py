@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from modiag.errors import listing
-from modiag.report.text import names, size_text
+from modiag.report.labels import Labels
 
 
 @dataclass(frozen=True)
@@ -22,20 +22,24 @@ def unseen_sentences(
     point: str | None,
     inputs: Mapping[str, float] | None,
     sightings: Mapping[str, Sighting],
+    labels: Labels,
 ) -> list[str]:
     if not faults:
         return []
-    values = listing([f"{name} = {value:.4g}" for name, value in (inputs or {}).items()], 8)
+    values = listing(
+        [f"{name} = {labels[name].value_text(value)}" for name, value in (inputs or {}).items()], 8
+    )
     where = f"{point}, with {values}" if inputs else point
-    sentences = [f"That {names(faults)} cannot be detected holds at the design point: {where}."]
+    sentences = [f"That {labels.listing(faults)} cannot be detected holds at the design point: {where}."]
     for name, seen in sightings.items():
         if seen.size is None:
-            sentences.append(f"{name} shows while the plant moves, as after {seen.point}.")
+            sentences.append(f"{labels[name]} shows while the plant moves, as after {seen.point}.")
         else:
-            sentences.append(f"{name} shows from a size of {size_text(seen.size)} at {seen.point}.")
+            size = labels[name].change_text(seen.size, 2, signed=False)
+            sentences.append(f"{labels[name]} shows from a size of {size} at {seen.point}.")
     if rest := [name for name in faults if name not in sightings]:
         sentences.append(
-            f"No other point was found at which {names(rest)} can be detected. "
+            f"No other point was found at which {labels.listing(rest)} can be detected. "
             "To try one, change the inputs' `value` or `valid`."
         )
     return sentences

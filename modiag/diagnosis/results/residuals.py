@@ -9,8 +9,11 @@ from typing import Any
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.diagnosis.results.analysis import Quote
 from modiag.diagnosis.results.elsewhere import Sighting, unseen_sentences
-from modiag.diagnosis.results.isolability import isolability_lines, undetectable
+from modiag.diagnosis.results.isolability import isolability_lines, isolable, undetectable
+from modiag.diagnosis.results.openings import BEST_CASE, EXACT_MODEL
 from modiag.errors import listing
+from modiag.report.labels import Label, Labels
+from modiag.report.opening import Answer, Opening
 from modiag.report.plain import as_plain
 from modiag.report.text import counted, grid, row, sections, size_text
 
@@ -78,6 +81,7 @@ class ResidualDesign:
     equations: list[Quote]
     mso_sets: list[MsoSet]
     mtes_sets: list[MtesSet]
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
     _draw: Callable[[ResidualDesign], str] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -87,7 +91,8 @@ class ResidualDesign:
     def __str__(self) -> str:
         return sections(
             {
-                self.model: self._counts(),
+                self.model: opening_of(self).lines(),
+                "Sets of equations that give a test": self._counts(),
                 f"Selection of {counted(len(self.tests), 'test')}": self._selection(),
                 "Isolability by structure": isolability_lines(self.faults),
                 "What these tests isolate at the stated noise": self._strength(),
@@ -114,12 +119,14 @@ class ResidualDesign:
 
     def _selection(self) -> Iterator[str]:
         if not self.tests:
-            yield row("", "No fault is detectable. `modiag sensors` says which sensors would help.")
             return
         if len(self.tests) > _WIDEST:
             yield from (row(test.name, listing(test.faults, 40)) for test in self.tests)
         else:
-            lines = [[fault, *(signature_entry(test, fault) for test in self.tests)] for fault in self.faults]
+            lines = [
+                [label.row_heading, *(signature_entry(test, label) for test in self.tests)]
+                for label in map(self._labels.__getitem__, self.faults)
+            ]
             yield from grid(["", *(test.name for test in self.tests)], lines + property_rows(self))
             yield row("", signature_legend(self))
         for test in self.tests if self.design_point else ():
@@ -130,15 +137,37 @@ class ResidualDesign:
         if self.fault_sizes is None or self.faults_at_those_sizes is None:
             yield row("", f"not worked out: {self.reasons['fault_sizes']}")
             return
-        yield row(
-            "Sizes", ", ".join(f"{name} {size:.3g}" for name, size in self.fault_sizes.items()) or "none"
-        )
+        sizes = [f"{k} {self._labels[k].change_text(x, signed=False)}" for k, x in self.fault_sizes.items()]
+        yield row("Sizes", ", ".join(sizes) or "none")
         held = dict.fromkeys(fault for test in self.tests if test.generator for fault in test.faults)
         if unsized := [name for name in held if not any(name in test.smallest_faults for test in self.tests)]:
             yield row("No size", f"{listing(unsized, 40)} (components: they count by structure alone)")
         strong = self.faults_at_those_sizes
         yield from isolability_lines({k: x for k, x in strong.items() if k not in self.wear_allowed})
         yield from (row("", sentence) for sentence in unseen_by_tests(self))
+
+
+def opening_of(design: ResidualDesign) -> Opening:
+    faults, labels = design.faults_at_those_sizes, design._labels
+    if faults is None:
+        faults, why = design.faults, design.reasons["fault_sizes"].rstrip(".")
+        certainty = Answer("warn", BEST_CASE, [f"The sizes are not worked out: {why}.", EXACT_MODEL])
+    else:
+        faults = {name: verdict for name, verdict in faults.items() if name not in design.wear_allowed}
+        certainty = Answer("", f"Worked out for the stated noise, at {design.design_point}.", [EXACT_MODEL])
+    more = "`modiag sensors` says which sensors would help."
+    if not design.tests:
+        return Opening(Answer("bad", "Add sensors: no fault is detectable.", [more]), certainty)
+    hidden, unique = undetectable(faults), isolable(faults)
+    details = [
+        f"Of {counted(len(faults), 'fault')}, {len(faults) - len(hidden):,} can be detected "
+        f"and {len(unique):,} singled out."
+    ]
+    details += [f"Not detected: {labels.listing(hidden, 6)}."] * bool(hidden)
+    details += [more] * (len(unique) < len(faults))
+    details += ["`-o MODULE.py` writes the tests as code."] * any(test.generator for test in design.tests)
+    headline = f"Run the {counted(len(design.tests), 'test')} selected below."
+    return Opening(Answer("good" if len(unique) == len(faults) else "warn", headline, details), certainty)
 
 
 def unseen_by_tests(design: ResidualDesign) -> list[str]:
@@ -148,7 +177,9 @@ def unseen_by_tests(design: ResidualDesign) -> list[str]:
         for name in undetectable(design.faults_at_those_sizes or {})
         if design.faults[name].detectable and name not in design.wear_allowed
     ]
-    sentences = unseen_sentences(unseen, design.design_point, design.design_inputs, design.shows_elsewhere)
+    sentences = unseen_sentences(
+        unseen, design.design_point, design.design_inputs, design.shows_elsewhere, design._labels
+    )
     if design.wear_allowed:
         sentences.append(
             f"Slow wear in {listing(design.wear_allowed, 40)} is allowed for, and raises no alarm."
@@ -156,10 +187,11 @@ def unseen_by_tests(design: ResidualDesign) -> list[str]:
     return sentences
 
 
-def signature_entry(test: SelectedTest, fault: str) -> str:
+def signature_entry(test: SelectedTest, label: Label) -> str:
+    fault = label.name
     if fault not in test.smallest_faults:
         return "x" if fault in test.faults else "."
-    size = size_text(test.smallest_faults[fault])
+    size = size_text(test.smallest_faults[fault], label)
     return f"({size})" if fault in test.too_weak_for else size
 
 

@@ -11,6 +11,9 @@ from modiag.analysis.diagnosability import FaultVerdict
 from modiag.analysis.requirements import Requirement
 from modiag.diagnosis.results.elsewhere import Sighting, unseen_sentences
 from modiag.diagnosis.results.isolability import isolability_lines
+from modiag.diagnosis.results.openings import BEST_CASE, EXACT_MODEL
+from modiag.report.labels import Label, Labels
+from modiag.report.opening import Answer, Opening
 from modiag.report.plain import as_plain
 from modiag.report.text import SHOWN, counted, grid, names, row, sections, size_text
 
@@ -72,6 +75,7 @@ class SensorPlacement:
     lost_without: dict[str, SensorEffect]
     gained_with: dict[str, SensorEffect]
     reasons: dict[str, str]
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
     _draw: Callable[[SensorPlacement], str] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,7 +90,8 @@ class SensorPlacement:
         choice = counted(self.candidate_count, "candidate")
         return sections(
             {
-                self.model: [row("Sensors", names(self.sensors)), *isolability_lines(self.faults)],
+                self.model: opening_of(self).lines(),
+                "Now": [row("Sensors", names(self.sensors)), *isolability_lines(self.faults)],
                 f"New sensors for {aim_of(self)}, from {choice}": self._sets(),
                 "With the first set": self._first_set(first) if first else [],
                 "What each candidate adds by structure": _effects(self.gained_with),
@@ -96,7 +101,6 @@ class SensorPlacement:
         )
 
     def _sets(self) -> Iterator[str]:
-        yield row("", verdict_of(self))
         # Aliases of one variable give many sets that are the same to the last digit.
         groups = [
             list(group)
@@ -124,9 +128,14 @@ class SensorPlacement:
     def _first_set(self, faults: Mapping[str, FaultVerdict]) -> Iterator[str]:
         yield from isolability_lines(faults)
         if sizes := self.sets[0].smallest_faults:
+            labels = self._labels
             yield row(
                 "Meets the goal",
-                "from " + ", ".join(f"{k} {size_text(x.isolated)}" for k, x in sizes.items()),
+                "from "
+                + ", ".join(
+                    f"{k} {size_text(x.isolated, labels[k])} {labels[k].unit}".strip()
+                    for k, x in sizes.items()
+                ),
             )
 
     def _sizes(self) -> Iterator[str]:
@@ -134,17 +143,18 @@ class SensorPlacement:
             yield row("", f"not worked out: {self.reasons['smallest_faults']}")
         elif columns := comparisons_of(self):
             lines = [
-                [fault, *(pair_text(sizes.get(fault)) for sizes in columns.values())] for fault in self.faults
+                [label.row_heading, *(pair_text(sizes.get(label.name), label) for sizes in columns.values())]
+                for label in map(self._labels.__getitem__, self.faults)
             ]
             yield from grid(["", *columns], lines)
             yield row("", method_of(self))
             yield from (row("", sentence) for sentence in unseen_by_sensors(self))
 
 
-def pair_text(size: SmallestFault | None) -> str:
+def pair_text(size: SmallestFault | None, label: Label) -> str:
     if size is None or size.detected is None:
         return "none" if size else "."
-    return size_text(size.detected) + (f" / {size_text(size.isolated)}" if size.rival else "")
+    return size_text(size.detected, label) + (f" / {size_text(size.isolated, label)}" if size.rival else "")
 
 
 def effect_text(effect: SensorEffect) -> str:
@@ -166,27 +176,54 @@ def aim_of(placement: SensorPlacement) -> str:
     )
 
 
-def verdict_of(placement: SensorPlacement) -> str:
+def opening_of(placement: SensorPlacement) -> Opening:
+    if placement.smallest_faults is None:
+        why = placement.reasons["smallest_faults"].rstrip(".")
+        certainty = Answer("warn", BEST_CASE, [f"The sizes are not worked out: {why}.", EXACT_MODEL])
+    else:
+        headline = f"Ranked at the stated noise, at {placement.design_point}."
+        certainty = Answer("", headline, [EXACT_MODEL])
+    if not placement.cheapest:
+        stopped = "The search stopped early: there may be cheaper sets. Name fewer candidates."
+        certainty = Answer("warn", stopped, [certainty.headline, *certainty.details])
+    return Opening(_advice(placement), certainty)
+
+
+def _advice(placement: SensorPlacement) -> Answer:
     if placement.unreachable:
         denials = names([one.denial for one in placement.unreachable])
-        return f"Out of reach, even with every candidate: {denials}."
+        details = [f"Out of reach, even with every candidate: {denials}."]
+        return Answer("bad", "Name other candidates, or ask for less.", details)
     if not placement.faults:
-        return "There are no faults. List some under [faults] in a study, or with --fault."
-    if not placement.sets[0].sensors:
-        is_met = placement.goal == "requirements" or all(one.detectable for one in placement.faults.values())
-        return "No new sensor is needed." if is_met else "No candidate helps: some faults stay undetectable."
-    count = counted(len(placement.sets), "minimal set")
+        return Answer("", "There are no faults.", ["List some under [faults] in a study, or with --fault."])
+    first, labels = placement.sets[0], placement._labels
+    if not first.sensors:
+        if placement.goal == "requirements" or all(one.detectable for one in placement.faults.values()):
+            left = [name for name, one in placement.faults.items() if one.not_isolable_from]
+            details = [f"No candidate would single out {labels.listing(left, 6)}."]
+            return Answer(
+                "good",
+                "No new sensor is needed.",
+                details if left and placement.goal == "isolability" else [],
+            )
+        return Answer("bad", "No candidate helps: some faults stay undetectable.")
+    details = [
+        f"At a cost of {first.cost:g}, that is the first of {counted(len(placement.sets), 'minimal set')}."
+    ]
     if placement.complete:
-        return f"{count}, and there is no other."
-    if placement.cheapest:
-        return f"{count}. There are more, none of them cheaper, and those are not ranked: raise --limit."
-    return f"{count}. The search stopped early: there may be more, and cheaper ones. Name fewer candidates."
+        details.append("There is no other.")
+    elif placement.cheapest:
+        details.append("There are more, none of them cheaper, and those are not ranked: raise --limit.")
+    if first.unrevealed:
+        details.append(f"Noise would still hide {labels.listing(first.unrevealed, 6)} at the design point.")
+    what = "a sensor" if len(first.sensors) == 1 else "sensors"
+    return Answer("warn", f"Add {what} on {labels.listing(first.sensors)}.", details)
 
 
 def method_of(placement: SensorPlacement) -> str:
     return (
         f"The best possible test reaches 5 standard deviations within {placement.detection_samples:,} "
-        f"samples, at {placement.design_point}. Sizes are in the faults' units; a component's is a share "
+        f"samples, at {placement.design_point}. Sizes are in each row's unit; a component's is a share "
         "of an equation's largest term. Isolated: from every fault that it is isolable from now."
     )
 
@@ -196,7 +233,7 @@ def unseen_by_sensors(placement: SensorPlacement) -> list[str]:
     sizes = placement.smallest_faults or {}
     unseen = [name for name, size in sizes.items() if placement.faults[name].detectable and not size.detected]
     return unseen_sentences(
-        unseen, placement.design_point, placement.design_inputs, placement.shows_elsewhere
+        unseen, placement.design_point, placement.design_inputs, placement.shows_elsewhere, placement._labels
     )
 
 
