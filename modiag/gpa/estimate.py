@@ -129,6 +129,7 @@ def _gathered(
         nominal=dict(zip(health, estimator.nominal.tolist(), strict=True)),
         priors={name: prior for name, prior in zip(health, priors.tolist(), strict=True) if prior < np.inf},
         baseline=baseline,
+        _labels=names.labels(),
     )
 
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from modiag.data.display import labels_of
 from modiag.errors import ModiagError, suggest
 from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
 from modiag.model.traversal import symbols
 from modiag.parser.names import normalize
+from modiag.report.labels import Labels
 from modiag.simulation.reduction import Reduction
 from modiag.study.resolution import resolve
 from modiag.study.target import Target
@@ -40,6 +42,9 @@ class Names:
 
     def _quantity(self, name: str, symbol: Expr) -> Quantity:
         return Quantity(name, symbol, self.problem.model.variables[symbol.data[0]].unit)
+
+    def labels(self, variables: Iterable[str] = ()) -> Labels:
+        return labels_of(self.target, self.problem, variables=variables)
 
     def can_be_set(self, name: str) -> bool:
         variable = self.problem.model.variables.get(normalize(name))

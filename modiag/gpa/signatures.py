@@ -80,6 +80,7 @@ def gpa_signatures(
         sigmas={sensor.name: size for sensor, size in zip(names.sensors, sigma.tolist(), strict=True)},
         false_alarm_probability=keys.false_alarm_probability,
         faults=faults,
+        _labels=names.labels(quantity.name for quantity in (*outputs, *dict(held))),
     )
     write(result, names, output, report)
     return result

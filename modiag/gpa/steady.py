@@ -89,6 +89,7 @@ def gpa_steady(
         status=[outcome.status for outcome in outcomes],
         reason=[outcome.reason for outcome in outcomes],
         stable=[outcome.is_stable for outcome in outcomes],
+        _labels=names.labels(quantity.name for quantity in listed),
         _results=[q.name for q in (*freed, *(q for q in asked if q.name not in column))],
         _running_lines=[(chart, y[:, len(asked) + 2 * k :][:, :2]) for k, chart in enumerate(charts)],
     )

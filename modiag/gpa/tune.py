@@ -94,6 +94,7 @@ def gpa_tune(
         misfit=seen.is_misfit,
         rows=rows.usable,
         _goal=goal,
+        _labels=names.labels(labels),
         relative_errors={
             sensor.name: {when: shares[:, k] for when, shares in relative.items()}
             for k, sensor in enumerate(names.sensors)

@@ -94,6 +94,7 @@ def gpa_uncertainty(
         fixed={labels[k]: float(departures[k]) for k in layout.fixed},
         sizes=dict(zip(labels, sizes.tolist(), strict=True)),
         choices=_choices(layout, len(budget.inverse.hidden), labels),
+        _labels=names.labels(labels),
     )
     write(result, names, output, report)
     return result

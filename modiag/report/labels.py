@@ -59,6 +59,11 @@ class Label:
         """For a table in which other cells go by the name."""
         return f"{self} [{self.unit}]" if self.unit else str(self)
 
+    @property
+    def brief(self) -> str:
+        """For one of many columns."""
+        return f"{self.name} [{self.unit}]" if self.unit else self.name
+
     def value(self, value: Numbers) -> Numbers:
         shown: Numbers = value * self.factor + self.offset
         return shown

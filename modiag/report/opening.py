@@ -26,10 +26,11 @@ class Opening:
     certainty: Answer
     fit: Answer | None = None
     is_doubtful: bool = False
+    asks: str = "What to do"  # a mere calculation has nothing to advise
 
     @property
     def answers(self) -> dict[str, Answer]:
-        found = {"What to do": self.action, "How sure": self.certainty, "Model fit": self.fit}
+        found = {self.asks: self.action, "How sure": self.certainty, "Model fit": self.fit}
         return {question: answer for question, answer in found.items() if answer}
 
     def lines(self, *, details: bool = True) -> Iterator[str]:

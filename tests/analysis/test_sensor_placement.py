@@ -97,7 +97,8 @@ def test_hitting_sets_equal_brute_force():
 def test_what_one_sensor_adds_against_brute_force():
     gained = 0
     for seed in range(150):
-        rows, faults, sites = problem(seed, 0)[:3]
+        rows, faults = brute.random_structure(seed, (-2, 1), 5, widest_fault=1 + seed % 2)
+        rows, sites = brute.merged(rows), [*(Site((k,)) for k in range(5)), Site((0, 1))]
         wanted = dict.fromkeys([None, *range(len(faults))], range(len(faults)))
         gains = sensor_placement.single_gains(pattern_of(rows, 5), faults, sites, wanted)
         now = abilities(rows, faults, sites, [0] * len(sites))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import TYPE_CHECKING
 
 from modiag.diagnosis.results.isolability import isolable, undetectable
@@ -50,7 +49,7 @@ def _advice(analysis: Analysis) -> Answer:
     for fault, found in helpful.items():
         groups.setdefault(found.sensor, []).append(fault)
     beyond_help = groups.pop(None, [])
-    ranked = [name for name, _ in Counter({k: len(v) for k, v in groups.items() if k}).most_common()]
+    ranked = sorted(filter(None, groups), key=lambda sensor: -len(groups[sensor]))
     details = [state]
     for sensor in ranked[:_MOST_TOLD]:
         whole = [fault for fault in groups[sensor] if not helpful[fault].not_isolable_from]

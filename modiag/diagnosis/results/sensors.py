@@ -207,11 +207,11 @@ def _advice(placement: SensorPlacement) -> Answer:
                 details if left and placement.goal == "isolability" else [],
             )
         return Answer("bad", "No candidate helps: some faults stay undetectable.")
-    details = [
-        f"At a cost of {first.cost:g}, that is the first of {counted(len(placement.sets), 'minimal set')}."
-    ]
+    details = [f"That costs {first.cost:g}."]
+    if len(placement.sets) > 1:
+        details.append(f"It is the first of {len(placement.sets):,} minimal sets, by cost and by strength.")
     if placement.complete:
-        details.append("There is no other.")
+        details.append("There is no other minimal set.")
     elif placement.cheapest:
         details.append("There are more, none of them cheaper, and those are not ranked: raise --limit.")
     if first.unrevealed:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import abc
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from modiag.report.page import Cell, Table, Tone, framed, render_page, shown, write_page
+from modiag.report.opening import Opening
+from modiag.report.page import Cell, Table, framed, render_page, shown, write_page
 from modiag.report.plain import as_plain, plain
 from modiag.report.tables import write_csv
 
-Finding = tuple[Tone, str]
 Figure = dict[str, Any]
 _WIDTH = 110
 _MOST_LINES = 40
@@ -34,8 +33,12 @@ class Section:
 @dataclass(frozen=True)
 class Outline:
     title: str
-    findings: Sequence[Finding]
+    opening: Opening
     sections: Sequence[Section]
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return {"opening": self.opening, "sections": self.sections}
 
 
 class Result(abc.ABC):
@@ -52,17 +55,15 @@ class Result(abc.ABC):
 
     def __str__(self) -> str:
         outline = self._outline()
-        lines = [outline.title]
+        lines = [outline.title, *outline.opening.lines()]
         for section in outline.sections:
             if section.table and section.is_printed:
                 lines += ["", section.title, *_text_of(section.table)]
-        lines += [""] * bool(outline.findings)
-        lines += [textwrap.fill(text, _WIDTH, subsequent_indent="  ") for _, text in outline.findings]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         outline = self._outline()
-        return framed(render_page("gpa.html", outline.title, plotly=True, outline=outline))
+        return framed(render_page("gpa.html", outline.title, plotly=True, **outline.context))
 
 
 def write_result(result: Result, table: Path | None, page: Path | None, protect: tuple[Path, ...]) -> None:
@@ -71,7 +72,7 @@ def write_result(result: Result, table: Path | None, page: Path | None, protect:
     if page is not None:
         outline = result._outline()
         protect = (*protect, *([table] if table else []))
-        write_page(page, "gpa.html", outline.title, plotly=True, protect=protect, outline=outline)
+        write_page(page, "gpa.html", outline.title, plotly=True, protect=protect, **outline.context)
 
 
 def beside(own: Sequence[str], names: Iterable[str]) -> list[str]:
@@ -83,10 +84,6 @@ def beside(own: Sequence[str], names: Iterable[str]) -> list[str]:
         taken.add(heading)
         headings.append(heading)
     return headings
-
-
-def with_unit(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit not in ("", "1") else name
 
 
 def _text_of(table: Table) -> Iterator[str]:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from modiag.errors import listing
 from modiag.gpa.fault_signatures import DETECTION_PROBABILITY
 from modiag.gpa.results.figures import bars, heat_map
-from modiag.gpa.results.result import Finding, Outline, Result, Section, beside, with_unit
+from modiag.gpa.results.result import Outline, Result, Section, beside
+from modiag.report.labels import Label, Labels
+from modiag.report.opening import Answer, Opening
 from modiag.report.page import Table
 
 _ALIKE = 0.99
@@ -53,6 +55,7 @@ class Signatures(Result):
     sigmas: dict[str, float]
     false_alarm_probability: float
     faults: dict[str, Signature]
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         own = (
@@ -77,23 +80,26 @@ class Signatures(Result):
         return [effect[name] / value if value else math.nan for name, value in self.outputs.items()]
 
     def _outline(self) -> Outline:
-        sections = [self._detection()]
+        labels, sections = self._labels, [self._detection()]
         if slopes := self._effects("health", "fault"):
             note = (
-                "The change of each output for one unit of a parameter. The picture "
+                "The change of each output for one unit of a parameter, in the units shown. The picture "
                 "has each row in standard deviations of the sensors, over its largest entry."
             )
             rows = [
-                [with_unit(name, self.faults[name].unit), *effect.values()] for name, effect in slopes.items()
+                [
+                    labels[name].row_heading,
+                    *(labels[k].change(x) / labels[name].factor for k, x in effect.items()),
+                ]
+                for name, effect in slopes.items()
             ]
+            header = ["Parameter", *(labels[name].brief for name in self.outputs)]
             noisy = np.array(
                 [[effect[k] / sigma for k, sigma in self.sigmas.items()] for effect in slopes.values()]
             )
             largest = abs(noisy).max(axis=1, keepdims=True)
             picture = heat_map(list(slopes), list(self.sigmas), noisy / np.where(largest > 0, largest, 1.0))
-            sections.append(
-                Section("Influence matrix", note, Table(["Parameter", *self.outputs], rows), [picture])
-            )
+            sections.append(Section("Influence matrix", note, Table(header, rows), [picture]))
         if named := self._effects("named"):
             shares = {
                 name: [100 * share for share in self._relative(effect)] for name, effect in named.items()
@@ -112,7 +118,7 @@ class Signatures(Result):
             sections.append(
                 Section("Similarity", note, figures=[heat_map(list(compared), list(compared), matrix)])
             )
-        return Outline(f"Fault signatures of {self.model}", self._findings(), sections)
+        return Outline(f"Fault signatures of {self.model}", self._opening(), sections)
 
     def _detection(self) -> Section:
         note = (
@@ -123,23 +129,24 @@ class Signatures(Result):
         header = ["Fault", "Kind", "By structure", "Smallest alone", "Amid health", "Most like", "Similarity"]
         rows = [
             [
-                *(with_unit(name, fault.unit), fault.kind, _verdict(fault)),
-                *(fault.smallest_detectable, fault.smallest_amid_health, *fault.most_like),
+                *(self._labels[name].row_heading, fault.kind, _verdict(fault)),
+                *(
+                    _size(x, self._labels[name])
+                    for x in (fault.smallest_detectable, fault.smallest_amid_health)
+                ),
+                *fault.most_like,
             ]
             for name, fault in self.faults.items()
         ]
         return Section("Detection in one snapshot", note, Table(header, rows))
 
-    def _findings(self) -> list[Finding]:
-        faults = self.faults
-        findings: list[Finding] = []
+    def _opening(self) -> Opening:
+        faults, labels, details = self.faults, self._labels, []
         if unseen := [name for name, fault in faults.items() if fault.smallest_detectable == math.inf]:
-            findings.append(("bad", f"At this steady state no sensor responds to {listing(unseen)}."))
+            details.append(f"At this steady state no sensor responds to {labels.listing(unseen)}.")
         masked = [name for name, fault in faults.items() if fault.smallest_amid_health == math.inf]
         if masked := [name for name in masked if name not in unseen]:
-            findings.append(
-                ("bad", f"These can pass for a change of other health parameters: {listing(masked)}.")
-            )
+            details.append(f"These can pass for a change of other health: {labels.listing(masked)}.")
         pairs = [
             f"{name} and {other}"
             for name, fault in faults.items()
@@ -147,17 +154,28 @@ class Signatures(Result):
             if name < other and cosine > _ALIKE
         ]
         if pairs:
-            findings.append(
-                ("warn", f"These look alike, with a similarity over {_ALIKE}: {listing(pairs, 8)}.")
+            details.append(f"These look alike, with a similarity over {_ALIKE}: {listing(pairs, 8)}.")
+        if details:
+            headline = "Add a sensor, or do not judge these faults from one snapshot."
+            action = Answer("bad" if unseen or masked else "warn", headline, details)
+        else:
+            action = Answer(
+                "good",
+                "No new sensor is needed.",
+                ["Each fault that has numbers shows in a steady snapshot, and no two look alike."],
             )
-        for remark in dict.fromkeys(fault.remark for fault in faults.values() if fault.remark):
-            names = listing(name for name, fault in faults.items() if fault.remark == remark)
-            findings.append(("warn", f"No numbers for {names}: {remark}."))
-        findings = findings or [("good", "Every fault shows in a steady snapshot, and no two look alike.")]
-        if self.held:
-            held = listing(f"{name} = {value:g}" for name, value in self.held.items())
-            findings.append(("", f"Held: {held}. Freed: {listing(self.freed)}."))
-        return findings
+        doubts = [
+            f"No numbers for {listing(k for k, fault in faults.items() if fault.remark == remark)}: {remark}."
+            for remark in dict.fromkeys(fault.remark for fault in faults.values() if fault.remark)
+        ]
+        held = listing(f"{name} = {labels[name].value_text(value, 6)}" for name, value in self.held.items())
+        notes = [f"Held: {held}. Freed: {listing(self.freed)}."] if held else []
+        headline = "For the stated noise, at one steady state, and with the model taken to be right."
+        return Opening(action, Answer("warn" if doubts else "", headline, [*doubts, *notes]))
+
+
+def _size(size: float | None, label: Label) -> float | None:
+    return size and abs(label.change(size))
 
 
 def _verdict(fault: Signature) -> str | None:

@@ -11,8 +11,10 @@ import numpy as np
 from modiag.gpa.compressor_map import CompressorMap
 from modiag.gpa.results.compressor_map import running_line
 from modiag.gpa.results.figures import MOST_PLOTS, figure, series
-from modiag.gpa.results.result import Figure, Finding, Outline, Result, Section, beside, with_unit
-from modiag.report.page import Cell, Table, shown
+from modiag.gpa.results.result import Figure, Outline, Result, Section, beside
+from modiag.report.labels import Labels
+from modiag.report.opening import Answer, Opening
+from modiag.report.page import Cell, Table
 from modiag.runtime.basics import Floats
 
 
@@ -33,6 +35,7 @@ class SteadyStates(Result):
     status: list[str]
     reason: list[str]
     stable: list[bool | None]
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
     _results: list[str] = field(default_factory=list)
     _running_lines: list[tuple[CompressorMap, Floats]] = field(default_factory=list)
 
@@ -48,14 +51,17 @@ class SteadyStates(Result):
             *columns, strict=True
         )
 
-    def _label(self, name: str) -> str:
-        return with_unit(name, self.units[name])
+    def _shown(self, name: str) -> Floats:
+        return self._labels[name].value(self.values[name])
 
     def _outline(self) -> Outline:
         if len(self.status) == 1:
             parts = dict.fromkeys(self._results, "") | dict.fromkeys(self.held, "held")
             parts |= dict.fromkeys(self.freed, "freed")
-            rows = [[k, float(v[0]), self.units[k], parts.get(k, "given")] for k, v in self.values.items()]
+            rows = [
+                [str(self._labels[k]), float(self._shown(k)[0]), self._labels[k].unit, parts.get(k, "given")]
+                for k in self.values
+            ]
             sections = [Section("Operating point", table=Table(["Name", "Value", "Unit", ""], rows))]
         else:
             plots = [self._curves(name) for name in list(filter(self._varies, self._results))[:MOST_PLOTS]]
@@ -63,7 +69,7 @@ class SteadyStates(Result):
             sections += [Section("Curves", "Of the results that vary.", figures=plots)] * bool(plots)
         for chart, line in self._running_lines:
             sections.insert(1, running_line(chart, line, self._lines()))
-        return Outline(f"Steady states of {self.model}", self._findings(), sections)
+        return Outline(f"Steady states of {self.model}", self._opening(), sections)
 
     def _points(self) -> Table:
         names = [*self.swept, *self._results]
@@ -71,32 +77,31 @@ class SteadyStates(Result):
             Cell(status, tone="good" if status == "ok" else "bad", hint=reason)
             for status, reason in zip(self.status, self.reason, strict=True)
         ]
-        columns = [self.values[name].tolist() for name in names]
+        columns = [self._shown(name).tolist() for name in names]
         columns.insert(len(self.swept), marks)
-        header = list(map(self._label, names))
+        header = [self._labels[name].brief for name in names]
         header.insert(len(self.swept), "Status")
         return Table(header, list(zip(*columns, strict=True)))
 
-    def _findings(self) -> list[Finding]:
-        count, solved = len(self.status), self.status.count("ok")
-        findings: list[Finding] = []
-        if count > 1:
-            findings.append(
-                ("good" if solved == count else "warn", f"{solved:,} of {count:,} points are solved.")
-            )
+    def _opening(self) -> Opening:
+        count, solved, details = len(self.status), self.status.count("ok"), []
         for reason, times in Counter(filter(None, self.reason)).most_common(8):
             first = self.reason.index(reason)
             more = f" and {times - 1:,} more" if times > 1 else ""
-            findings.append(
-                ("bad", f"At {self._where(first, self.swept)}{more}: {self.status[first]}: {reason}.")
-            )
+            details.append(f"At {self._where(first, self.swept)}{more}: {self.status[first]}: {reason}.")
         if unstable := self.stable.count(False):
             share = "This steady state is" if count == 1 else f"{unstable:,} of the points are"
-            findings.append(("warn", f"{share} unstable: with its inputs constant, the plant would leave."))
-        return findings
+            details.append(f"{share} unstable: with its inputs constant, the plant would leave.")
+        headline = (
+            "The point is solved." if count == solved == 1 else f"{solved:,} of {count:,} points are solved."
+        )
+        certainty = Answer("", "These are the model's values: no data were held against it.")
+        return Opening(Answer("warn" if details else "good", headline, details), certainty, asks="Result")
 
     def _where(self, point: int, names: Sequence[str]) -> str:
-        return ", ".join(f"{name} = {shown(self.values[name][point], 6)}" for name in names)
+        return ", ".join(
+            f"{name} = {self._labels[name].value_text(self.values[name][point], 6)}" for name in names
+        )
 
     def _lines(self) -> dict[str, list[int]]:
         """The points of each curve: the first of the sweeps runs along it."""
@@ -107,9 +112,9 @@ class SteadyStates(Result):
         return {self._where(p[0], self.swept[1:]): sorted(p, key=along.__getitem__) for p in lines.values()}
 
     def _curves(self, name: str) -> Figure:
-        x, y = self.values[self.swept[0]], self.values[name]
+        x, y = self._shown(self.swept[0]), self._shown(name)
         traces = [series(x[p], y[p], label or name, k) for k, (label, p) in enumerate(self._lines().items())]
-        return figure(traces, self._label(self.swept[0]), self._label(name))
+        return figure(traces, self._labels[self.swept[0]].heading, self._labels[name].heading)
 
     def _varies(self, name: str) -> bool:
         known = self.values[name][np.isfinite(self.values[name])]

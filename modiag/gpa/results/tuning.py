@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 
 import numpy as np
 
-from modiag.errors import listing
 from modiag.gpa.least_squares import describe
 from modiag.gpa.results.figures import MOST_PLOTS, bars, figure, series
-from modiag.gpa.results.result import Figure, Finding, Outline, Result, Section
+from modiag.gpa.results.result import Figure, Outline, Result, Section
+from modiag.report.labels import Labels
+from modiag.report.opening import Answer, Opening
 from modiag.report.page import Table
 from modiag.runtime.basics import Floats
 
@@ -50,14 +51,20 @@ class Tuning(Result):
     rows: list[int]
     relative_errors: dict[str, dict[str, Floats]]
     _goal: float = 0.0
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         rows = [[name, *astuple(entry)] for name, entry in self.parameters.items()]
-        return ["parameter", *(field.name for field in fields(TunedParameter))], rows
+        return ["parameter", *(column.name for column in fields(TunedParameter))], rows
 
     def _outline(self) -> Outline:
         rows = [
-            [name, p.nominal, p.value, p.lowest, p.highest, p.at_bound, round(p.determined, 3)]
+            [
+                self._labels[name].row_heading,
+                *map(self._labels[name].value, (p.nominal, p.value, p.lowest, p.highest)),
+                p.at_bound,
+                round(p.determined, 3),
+            ]
             for name, p in self.parameters.items()
         ]
         header = ["Parameter", "Nominal", "Tuned", "Lowest", "Highest", "At a bound", "Determined"]
@@ -85,37 +92,43 @@ class Tuning(Result):
             note = "These hardly move the outputs. Along them, the tuned values are one choice of many."
             table = Table(["Joint change"], [[describe(change)] for change in self.undetermined])
             sections.append(Section("Not determined by the data", note, table))
-        return Outline(f"Tuning of {self.model}", self._findings(), sections)
+        return Outline(f"Tuning of {self.model}", self._opening(), sections)
 
     def _errors_of(self, name: str) -> Figure:
         pairs = enumerate(self.relative_errors[name].items())
         traces = [series(self.rows, 100 * errors, when, 1 - k, "markers") for k, (when, errors) in pairs]
-        return figure(traces, "Row", f"Error of {name}, %")
+        return figure(traces, "Row", f"{self._labels[name].short}: error [%]")
 
-    def _findings(self) -> list[Finding]:
-        before, after = self.errors["before"], self.errors[self.method]
-        text = f"By {METHODS[self.method]}, the modelling error goes from {before:.3g} to {after:.3g}."
-        findings: list[Finding] = [("good" if after < before else "", text)]
+    def _opening(self) -> Opening:
+        before, after, held_out = self.errors["before"], self.errors[self.method], self.held_out_errors
+        notes = [f"By {METHODS[self.method]}, the modelling error goes from {before:.3g} to {after:.3g}."]
         if after > max(2 * self.errors["least-squares"], self._goal, 1e-12):
-            findings.append(
-                ("warn", "Plain least squares fits better: --method least-squares keeps its values.")
-            )
-        if not self.converged:
-            findings.append(("warn", "The search ran out of trials while the error was still falling."))
+            notes.append("Plain least squares fits better: --method least-squares keeps its values.")
+        fit = Answer("good", "No more error is left than the noise can explain.", notes)
         if self.misfit:
-            findings.append(
-                ("bad", "More error is left than the noise explains: the model does not fit the data.")
-            )
-        if bounded := [name for name, entry in self.parameters.items() if entry.at_bound]:
-            findings.append(("warn", f"At a bound: {listing(bounded)}."))
+            fit = Answer("bad", "More error is left than the noise explains: the model does not fit.", notes)
+        elif held_out and not held_out[self.method] <= held_out["before"]:
+            known = np.isfinite(held_out[self.method] + held_out["before"])
+            text = "is worse than before" if known else "cannot be compared: one has no steady state"
+            fit = Answer("bad", f"On the points held out, the tuned model {text}.", notes)
+        if fit.tone == "bad":
+            remedy = "Check the data and their noise, widen the bounds, or tune other parameters."
+            action = Answer("bad", "Do not use the tuned values yet.", [remedy])
+        else:
+            action = Answer("good", "Use the tuned values.", ["--study FILE.toml writes a study with them."])
+        return Opening(action, self._certainty(), fit, is_doubtful=fit.tone == "bad")
+
+    def _certainty(self) -> Answer:
+        doubts = []
         if self.undetermined:
-            text = (
+            doubts.append(
                 f"The data leaves {len(self.undetermined)} of {len(self.parameters)} directions open. "
                 "The tuned values need not be the plant's own: do not read them as its health."
             )
-            findings.append(("warn", text))
-        if self.held_out_errors and not self.held_out_errors[self.method] <= self.held_out_errors["before"]:
-            known = np.isfinite(self.held_out_errors[self.method] + self.held_out_errors["before"])
-            text = "is worse than before" if known else "cannot be compared: one has no steady state"
-            findings.append(("bad", f"On the points held out, the tuned model {text}."))
-        return findings
+        if not self.converged:
+            doubts.append("The search ran out of trials while the error was still falling.")
+        if bounded := [name for name, entry in self.parameters.items() if entry.at_bound]:
+            doubts.append(f"At a bound: {self._labels.listing(bounded)}.")
+        if doubts:
+            return Answer("warn", "Other values may fit as well.", doubts)
+        return Answer("good", "The data determine every parameter.")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from modiag.gpa.least_squares import describe
 from modiag.gpa.results.figures import bars, heat_map
-from modiag.gpa.results.result import Finding, Outline, Result, Section, beside
-from modiag.report.page import Table, shown
+from modiag.gpa.results.result import Outline, Result, Section, beside
+from modiag.report.labels import Labels
+from modiag.report.opening import Answer, Opening
+from modiag.report.page import Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +66,7 @@ class Uncertainty(Result):
     fixed: dict[str, float]
     sizes: dict[str, float]
     choices: list[FixingChoice]
+    _labels: Labels = field(default_factory=Labels, repr=False, compare=False)
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         rows: list[list[object]] = []
@@ -95,10 +98,11 @@ class Uncertainty(Result):
         ]
         if rows:
             sections.append(Section("Which parameter to fix, errors in per cent", note, Table(header, rows)))
-        return Outline(f"Uncertainty of the health of {self.model}", self._findings(), sections)
+        return Outline(f"Uncertainty of the health of {self.model}", self._opening(), sections)
 
     def _budgets(self) -> list[Section]:
         names, budgets, sources = list(self.estimates), list(self.estimates.values()), list(self.measurements)
+        labels = self._labels
         shares = [100 / self.sizes[name] for name in names]
         totals = {
             "standard error": [b.standard_error * share for b, share in zip(budgets, shares, strict=True)],
@@ -107,12 +111,25 @@ class Uncertainty(Result):
             ],
         }
         summary = [
-            [k, b.standard_error, b.total_error, max(sources, key=lambda source: abs(b.from_noise[source]))]
+            [
+                labels[k].row_heading,
+                *map(labels[k].change, (b.standard_error, b.total_error)),
+                str(labels[max(sources, key=lambda source: abs(b.from_noise[source]))]),
+            ]
             for k, b in self.estimates.items()
         ]
         weights = [[budget.weights[source] for budget in budgets] for source in sources]
         noise = [[b.from_noise[k] * share for b, share in zip(budgets, shares, strict=True)] for k in sources]
-        ranking = [[k, m.kind, m.value, m.sigma, 100 * (m.gain or 0.0)] for k, m in self.measurements.items()]
+        ranking = [
+            [
+                labels[k].row_heading,
+                m.kind,
+                labels[k].value(m.value),
+                labels[k].change(m.sigma),
+                100 * (m.gain or 0.0),
+            ]
+            for k, m in self.measurements.items()
+        ]
         sections = [
             Section(
                 "Errors of the estimates",
@@ -122,7 +139,7 @@ class Uncertainty(Result):
             ),
             Section(
                 "Weights of the measurements",
-                "The change of an estimate over the relative change of a measurement, whatever its accuracy.",
+                "The change of an estimate over the relative change of a measurement, in the model's units.",
                 Table(
                     beside(["Measurement"], names) + names,
                     [[k, *r] for k, r in zip(sources, weights, strict=True)],
@@ -140,28 +157,37 @@ class Uncertainty(Result):
             ),
         ]
         if self.fixed:
-            rows = [[k, size, *(b.from_fixed[k] for b in budgets)] for k, size in self.fixed.items()]
+            rows = [
+                [
+                    labels[k].row_heading,
+                    labels[k].change(size),
+                    *(labels[name].change(b.from_fixed[k]) for name, b in self.estimates.items()),
+                ]
+                for k, size in self.fixed.items()
+            ]
+            header = ["Fixed", "Departure", *(labels[name].brief for name in names)]
             note = "What the estimates take up when a parameter that is held fixed departs from its value."
-            sections.append(
-                Section("Error from each fixed parameter", note, Table(["Fixed", "Departure", *names], rows))
-            )
+            sections.append(Section("Error from each fixed parameter", note, Table(header, rows)))
         return sections
 
-    def _findings(self) -> list[Finding]:
-        findings: list[Finding] = []
-        if self.undetermined:
+    def _opening(self) -> Opening:
+        labels, fixing = self._labels, []
+        if self.choices and (fix := self.choices[0].fix):
+            sizes = " and ".join(labels[name].change_text(size, signed=False) for name, size in fix.items())
+            fixing = [f"Fixing {labels.listing(fix)} gives the least error, for a departure of {sizes}."]
+        if not self.estimates:
             changes = "; nor to ".join(map(describe, self.undetermined[:4]))
-            findings.append(("bad", f"The sensors do not determine the health: none responds to {changes}."))
-        if self.estimates:
-            worst = max(self.estimates, key=lambda k: self.estimates[k].standard_error / self.sizes[k])
-            error = shown(self.estimates[worst].standard_error, 3)
-            findings.append(("", f"The least certain estimate is {worst}, with a standard error of {error}."))
-            name, best = next(iter(self.measurements.items()))
-            gain = f"{100 * (best.gain or 0.0):.0f} %"
-            findings.append(("", f"Improve {name} first: half its noise takes {gain} off the overall error."))
-        if self.choices and self.choices[0].fix:
-            fix = self.choices[0].fix
-            sizes = " and ".join(map(shown, fix.values()))
-            text = f"Fixing {' and '.join(fix)} gives the least total error, for a departure of {sizes}."
-            findings.append(("", text))
-        return findings
+            certainty = Answer(
+                "bad", "The sensors do not determine the health.", [f"None responds to {changes}."]
+            )
+            return Opening(Answer("bad", "Add a sensor, or fix a parameter.", fixing), certainty)
+        name, best = next(iter(self.measurements.items()))
+        gain = f"Half its noise takes {100 * (best.gain or 0.0):.0f} % off the overall error."
+        worst = max(self.estimates, key=lambda k: self.estimates[k].standard_error / self.sizes[k])
+        error = labels[worst].change_text(self.estimates[worst].standard_error, signed=False)
+        certainty = Answer(
+            "",
+            f"The least certain estimate is {labels[worst]}, with a standard error of {error}.",
+            ["That is for one snapshot at the stated noise, with the model taken to be right."],
+        )
+        return Opening(Answer("", f"Improve {labels[name]} first.", [gain, *fixing]), certainty)
