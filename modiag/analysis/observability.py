@@ -42,19 +42,24 @@ def influences(
 
 
 def indistinguishable(
-    blocks: Sequence[Block], rates: Mapping[Expr, Expr], readings: Sequence[Expr]
+    blocks: Sequence[Block],
+    rates: Mapping[Expr, Expr],
+    readings: Sequence[Expr],
+    resets: Sequence[Reset] = (),
 ) -> list[Expr]:
     """The states among which [A; C] lacks structural rank. All must have a path to a sensor.
 
     The algebraic unknowns stay in as columns. That keeps the matrix sparse, and it shows two
     parameters that act only through one variable, which the pattern of A and C would hide.
+    What is remembered counts as known along with what it remembers.
     """
-    unknowns = [*rates, *(symbol for block in blocks for symbol in block.unknowns)]
+    solved = [symbol for block in blocks for symbol in block.unknowns]
+    unknowns = list(dict.fromkeys([*rates, *solved, *(s for reset in resets for s in symbols(reset.state))]))
     column = {symbol: k for k, symbol in enumerate(unknowns)}
     rows = [
-        *(equation.residual for block in blocks for equation in block.equations),
-        *rates.values(),
-        *readings,
+        *(symbols(equation.residual) for block in blocks for equation in block.equations),
+        *map(symbols, (*rates.values(), *readings)),
+        *(symbols(reset.state, reset.condition, reset.value) for reset in resets),
     ]
-    pattern = pattern_of([[column[s] for s in symbols(row) if s in column] for row in rows], len(unknowns))
+    pattern = pattern_of([[column[s] for s in row if s in column] for row in rows], len(unknowns))
     return [unknowns[k] for k in dulmage_mendelsohn(pattern).under.columns if k < len(rates)]

@@ -66,10 +66,10 @@ class StateSpace:
         resets = (reset.mapped(running) for reset in reduced.model.resets)
         self.resets = [reset for reset in resets if reset.condition is not ex.FALSE]
         self.delays = [delay.mapped(running) for delay in reduced.model.delays]
-        self._remembered = [*self.resets, *(Reset(d.past, d.longest, d.value) for d in self.delays)]
+        self.remembered = [*self.resets, *(Reset(d.past, d.longest, d.value) for d in self.delays)]
 
     def influences(self, outputs: Iterable[Expr]) -> set[Expr]:
-        return influences(self.blocks, self.rates, outputs, self._remembered)
+        return influences(self.blocks, self.rates, outputs, self.remembered)
 
     @cached_property
     def checks(self) -> list[Expr]:
@@ -83,7 +83,7 @@ class StateSpace:
         known = {*known, ex.TIME, *AT_REST, *map(history_of, self.delays)}
         blocks = [b for b in self.blocks if not find_obstacle(*(e.residual for e in b.equations))]
         pres = {variable.symbol for variable in self.reduced.model.having(Role.PRE)}
-        needs = {r.state: symbols(r.condition, r.value) for r in self._remembered if r.state not in known}
+        needs = {r.state: symbols(r.condition, r.value) for r in self.remembered if r.state not in known}
         lost: set[Expr] = set()  # what is remembered of something that cannot be evaluated
         while True:
             available = known | (pres - lost)
@@ -99,10 +99,8 @@ class StateSpace:
         residuals = [
             e.residual for block in self.blocks if block.unknowns[0] in needed for e in block.equations
         ]
-        remembered = [r for r in self._remembered if not needed.isdisjoint(symbols(r.state))]
-        if obstacle := find_obstacle(
-            *(x for r in remembered for x in (r.condition, r.value)), *residuals[::-1]
-        ):
+        kept = [r for r in self.remembered if not needed.isdisjoint(symbols(r.state))]
+        if obstacle := find_obstacle(*(x for r in kept for x in (r.condition, r.value)), *residuals[::-1]):
             raise obstacle.refusal()
         for delay in self.delays:
             if ex.symbol(delay.past.data[0], 1) in needed:

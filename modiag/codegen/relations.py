@@ -55,6 +55,9 @@ def torn_set(model: Model) -> TornSet:
     Every state is guessed, even where it could be computed: along a chain of states, errors would grow.
     """
     if obstacle := find_obstacle(*(equation.residual for equation in model.equations)):
+        if obstacle.meaning:
+            cause = f"a residual generator cannot follow {obstacle.construct}"
+            raise ModiagError(cause, "Cut or pin the variable that it sets.", obstacle.place)
         raise obstacle.refusal()
     in_der = {s.data[0] for s in symbols(*(equation.residual for equation in model.equations)) if s.data[1]}
     model, _ = remove_aliases(model, in_der)

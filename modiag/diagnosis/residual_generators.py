@@ -132,7 +132,11 @@ class Generators:
         ]
         held = symbols(*(equation.residual for equation in equations))
         names = dict.fromkeys(s.data[0] for s in held if s.data[0] in whole.variables)
-        variables, constants = {}, {ex.INITIAL: ex.FALSE}
+        moving = {symbol.data[0] for symbol in held if symbol.data[1]}
+        for reset in whole.resets:
+            if jumping := moving.intersection(symbol.data[0] for symbol in symbols(reset.state)):
+                raise ModiagError(f"a `reinit` makes {min(jumping)} jump", place=reset.place)
+        variables, constants = {}, dict.fromkeys((ex.INITIAL, ex.TERMINAL), ex.FALSE)
         for variable in map(whole.variables.__getitem__, names):
             symbol, at = variable.symbol, variable.origin
             if symbol in self._sound_inputs:

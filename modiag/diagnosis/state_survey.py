@@ -9,6 +9,7 @@ from modiag.analysis.observability import indistinguishable
 from modiag.codegen.ode import StateSpace
 from modiag.errors import ModiagError
 from modiag.model.problem import Problem
+from modiag.model.traversal import symbols
 from modiag.simulation.reduction import Reduction, state_name
 
 if TYPE_CHECKING:
@@ -53,7 +54,8 @@ def survey_states(problem: Problem) -> StateSurvey:
     needed = space.influences(reduction.outputs)
     rates = {state: rate for state, rate in space.rates.items() if state in needed}
     blocks = [block for block in space.blocks if block.unknowns[0] in needed]
-    alike = indistinguishable(blocks, rates, reduction.outputs)
+    resets = [reset for reset in space.remembered if not needed.isdisjoint(symbols(reset.state))]
+    alike = indistinguishable(blocks, rates, reduction.outputs, resets)
     return StateSurvey(
         [state_name(problem, state) for state in space.rates],
         [state_name(problem, state) for state in space.rates if state not in rates],

@@ -16,7 +16,7 @@ from modiag.model.dae import Message
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
 from modiag.runtime.basics import Floats
-from modiag.simulation.dynamics import Dynamics, initialized
+from modiag.simulation.dynamics import Dynamics, initialized, naming_cuts
 from modiag.simulation.linearization import Linearizer
 from modiag.simulation.reduction import Reduction
 from modiag.simulation.steady_state import steady_state
@@ -40,6 +40,7 @@ class Equations:
         reduction = Reduction(problem, outputs, (), list(dict.fromkeys(parameters)))
         self.dynamics = dynamics = _started(reduction, typical or {})
         ode = dynamics.guarded_ode
+        _refuse_memory(dynamics)
         self.symbols = [*ode.inputs, *ode.parameters]
         self.started_at = np.concatenate([dynamics.u0, dynamics.p0])
         pairs = zip(self.symbols, self.started_at, strict=True)
@@ -104,6 +105,17 @@ class Equations:
 
     def violated(self, values: Floats) -> list[Message]:
         return self.messages(self.checks(values))
+
+
+def _refuse_memory(dynamics: Dynamics) -> None:
+    """A snapshot does not tell what a discrete variable has become since the start."""
+    memory = dynamics.ode.memory
+    if memory and memory.has_pre:
+        origins = memory.origins[len(memory.crossings) :][: len(memory.discrete)]
+        place = origins[0].place if origins else dynamics.reduction.problem.model.origin.place
+        cause = "the steady states depend on past events" + (f": {origins[0].text}" if origins else "")
+        with naming_cuts(dynamics.reduction.problem):
+            raise ModiagError(cause, "Fix the discrete variable under [pins] in the study.", place)
 
 
 def _started(reduction: Reduction, typical: Mapping[Expr, float]) -> Dynamics:

@@ -93,7 +93,9 @@ def naming_cuts(problem: Problem) -> Iterator[None]:
     try:
         yield
     except ModiagError as error:
-        remedy = cut_remedy(problem.model, [error.place.line]) if error.place and error.place.line else ""
+        remedy = cut_remedy(problem.model, error.place.line) if error.place and error.place.line else ""
+        if not remedy or remedy in error.remedy:
+            raise
         raise ModiagError(error.cause, error.remedy + remedy, error.place) from None
 
 

@@ -18,7 +18,7 @@ from modiag.model.problem import Problem
 from modiag.runtime import events
 from modiag.runtime.basics import Floats
 from modiag.simulation.chatter import Chatter
-from modiag.simulation.dynamics import Dynamics, initialized
+from modiag.simulation.dynamics import Dynamics, initialized, naming_cuts
 from modiag.simulation.initialization import report
 from modiag.simulation.integrand import Integrand
 from modiag.simulation.integrator import Integrator, NoStates
@@ -55,7 +55,7 @@ def trajectory(
         ex.symbol(s.data[0], 1): slope for s, slope in zip(signals.symbols, slopes.tolist(), strict=True)
     }
     dynamics = initialized(Reduction(problem, outputs), all_states=False, given=given, rivals_only=False)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), naming_cuts(problem):
         run = Run(dynamics, signals, times, tolerance, progress)
         result = run.rows()
         tiny = run.model.tiny_states() if run.model.dynamics is dynamics else []

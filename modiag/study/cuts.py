@@ -78,20 +78,23 @@ def pruned(model: Model, loosened: Collection[str], inputs: Sequence[Expr], want
     )
 
 
-def cut_remedy(model: Model, lines: Collection[int]) -> str:
-    """A sentence that names the cut, if any, which takes out the equations or obstacles on these lines."""
+def cut_remedy(model: Model, line: int) -> str:
+    """A sentence that names the cut, if any, which takes out what stands on this line."""
     dependence = Dependence(model)
 
-    def is_there(row: int) -> bool:
-        equation = model.equations[row]
-        obstacle = find_obstacle(equation.residual, only_lasting=True)
-        return equation.origin.line in lines or bool(
-            obstacle and obstacle.place and obstacle.place.line in lines
-        )
+    def holds_obstacle(row: int) -> bool:
+        obstacle = find_obstacle(model.equations[row].residual, only_lasting=True)
+        return bool(obstacle and obstacle.place and obstacle.place.line == line)
 
-    culprits = [name for name, row in dependence.row_of.items() if is_there(row)]
+    blocked = [name for name, row in dependence.row_of.items() if holds_obstacle(row)]
+    culprits = {
+        *blocked,
+        *(name for name, row in dependence.row_of.items() if model.equations[row].origin.line == line),
+        *(variable.name for variable in model.unknowns if variable.origin.line == line),
+    }
     signals = [signal.name for signal in signals_to_cut(model) if not signal.source.isdisjoint(culprits)]
-    names = signals or [name for name in culprits if name not in dependence.states][:1]
+    switches = sorted(name for name in culprits if model.variables[name].discrete)
+    names = signals or [name for name in (*blocked, *switches) if name not in dependence.states][:1]
     if not names:
         return ""
     return f" If the plant logs {listing(names, 6)}, list that under [inputs] with `cut = true`."

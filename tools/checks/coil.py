@@ -28,7 +28,7 @@ sample_time = {INTERVAL}
 "hex.sta_b1.T".sigma = 0.05
 [health.air_side]
 variable = "{HEALTH}"
-drift = 0.3
+drift = 2
 """
 CUT = '[inputs."P.y"]\ncut = true\nvalue = 0.5\n'
 

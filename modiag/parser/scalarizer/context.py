@@ -18,9 +18,9 @@ from modiag.parser.scalarizer.values import Value
 if TYPE_CHECKING:
     from modiag.parser.scalarizer.expressions import Evaluator
 
-HYBRID_REMEDY = (
-    "Pin the discrete variable under [pins] in a study, or ask only for variables that do not "
-    "depend on it. `modiag analyze` works as it is."
+_REMEDY = (
+    "Replace it in the model, or ask only for variables that do not depend on it. "
+    "`modiag analyze` works as it is."
 )
 
 
@@ -66,9 +66,7 @@ class Context:
     def number_of(self, message: Message) -> Expr:
         return ex.constant(self.messages.setdefault(message, len(self.messages) + 1))
 
-    def obstacle(
-        self, construct: str, at: int, remedy: str = HYBRID_REMEDY, *, solvable: bool = False
-    ) -> Obstacle:
+    def obstacle(self, construct: str, at: int, remedy: str = _REMEDY, *, solvable: bool = False) -> Obstacle:
         self.serial += 1
         return Obstacle(construct, remedy, self.source.place(at), solvable, self.serial)
 
