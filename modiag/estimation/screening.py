@@ -21,12 +21,13 @@ _MOST_REPEATS, _FEWEST_TURNS = 5, 15
 
 @dataclass(frozen=True)
 class Screened:
-    """`rows` are the kept ones; the flags are for all."""
+    """`rows` are the kept ones; the flags are for all, and so are the `logged` inputs and readings."""
 
     rows: Rows
     row_flags: NDArray[np.int8]
     reading_flags: NDArray[np.int8]
     input_flags: NDArray[np.int8]
+    logged: Floats
 
 
 class Screen:
@@ -60,7 +61,7 @@ class Screen:
         input_flags = self._input_flags(inputs, row_flags == KEPT)
         inputs[input_flags == FROZEN] = np.nan
         everything = Rows(first + np.arange(len(times), dtype=np.int64), times, inputs, readings)
-        return Screened(everything[row_flags == KEPT], row_flags.astype(np.int8), flags, input_flags)
+        return Screened(everything[row_flags == KEPT], row_flags.astype(np.int8), flags, input_flags, values)
 
     def _lacks_inputs(self, inputs: Floats) -> NDArray[np.bool_]:
         """A Real input that is missing is carried as uncertain, unless all of them are missing."""

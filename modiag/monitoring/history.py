@@ -19,7 +19,10 @@ ALL_SENSORS = "test"
 def clock_of(subject: Subject, times: Floats, screened: Screened) -> pl.DataFrame:
     flags = {f"flag {name}": screened.reading_flags[:, j] for j, name in enumerate(subject.sensors)}
     flags |= {f"input flag {name}": screened.input_flags[:, k] for k, name in enumerate(subject.inputs)}
-    return pl.DataFrame({"time": times, "flag": screened.row_flags, **flags})
+    names = [*(f"input {name}" for name in subject.inputs), *(f"reading {name}" for name in subject.sensors)]
+    with np.errstate(over="ignore"):
+        logged = {f"logged {name}": screened.logged[:, k].astype(np.float32) for k, name in enumerate(names)}
+    return pl.DataFrame({"time": times, "flag": screened.row_flags, **flags, **logged})
 
 
 def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
@@ -36,7 +39,9 @@ def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
     tests = np.vstack([_shown_tests(block) for block in blocks])
     nominal = np.vstack([block.nominal[:, :m] for block in blocks])
     plotted = {ALL_SENSORS: np.delete(tests, slice(1, m + 1), axis=1).max(axis=1)}
+    plotted["misfit"] = np.concatenate([block.run.misfit for block in blocks])
     for j, name in enumerate(subject.sensors):
+        plotted[f"predicted {name}"] = predicted[:, j]
         plotted[f"test without {name}"] = tests[:, j + 1]
         plotted[f"residual {name}"] = readings[:, j] - predicted[:, j]
         with np.errstate(all="ignore"):

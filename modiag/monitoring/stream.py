@@ -71,10 +71,11 @@ class Stream:
         clocks = [
             x if set(flags) <= set(x.columns) else x.with_columns(**flags) for x in self._tables("clock")
         ]
-        clock = pl.concat(clocks)
+        clock = pl.concat(clocks, how="diagonal")
         if last is None:
             raise _nothing_usable(clock)
-        track = pl.concat([*self._tables("track"), *([track_of(subject, rest)] if rest else [])])
+        tracks = [*self._tables("track"), *([track_of(subject, rest)] if rest else [])]
+        track = pl.concat(tracks, how="diagonal")  # format 1 lacks some columns
         if not (track["readings"] > 0).any():
             raise _nothing_usable(clock, has_solution=bool((track["status"] != OUTSIDE).any()))
         return History(clock, track, last)
