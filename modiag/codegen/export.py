@@ -47,18 +47,18 @@ def h(t, x, u=U0):
 '''
 _OBSERVER = '''
 
-_run = runner(_predict)
+_run = runner(_predict, _model.singular)
 _linear_step = linearizer(_evaluate)
 
 
 @entry
-def _loop(row, t, dt, x, gain, record, model):
-    return _run(row, t, dt, x, gain, record, model)
+def _loop(row, t, dt, x, gain, rows, model):
+    return _run(row, t, dt, x, gain, rows, model)
 
 
 @entry
-def _linearize(t, dt, x, u, p, w, sizes):
-    return _linear_step(t, dt, x, u, p, w, sizes)
+def _linearize(t, dt, x, u, p, w, sizes, sensor_noise):
+    return _linear_step(t, dt, x, u, p, w, sizes, sensor_noise)
 
 
 class Observer(SampledObserver):
@@ -113,7 +113,7 @@ def exported_source(
     return assemble(
         "\n\n".join([heading("the model"), equations, assertions, functions]),
         numba=equations.count("\n") <= MOST_COMPILED_LINES,
-        runtime=("gains", "kalman", "observer_gains", "observer"),
+        runtime=("gains", "kalman", "observer_gains", "observer_step", "observer"),
         docstring=docstring,
         preamble="\n".join(lines) + "\n",
     )

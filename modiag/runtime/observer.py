@@ -5,14 +5,23 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modiag.runtime.basics import FAILED, FINE, Floats, all_finite, compiled
-from modiag.runtime.gains import NoisyPlant
-from modiag.runtime.observer_gains import ConstantGain, ExtendedGain
+from modiag.runtime.basics import FAILED, FINE, Floats
+from modiag.runtime.gains import NO_STABLE_GAIN, NoisyPlant
+from modiag.runtime.observer_gains import (
+    INTERVAL,
+    IS_STATIONARY,
+    TOLERANCE,
+    constant_gain,
+    first_covariance,
+    standard_deviations,
+    tuning_of,
+)
+from modiag.runtime.observer_step import NO_GAIN, SINGULAR, ObserverMemory, later, sampler
 from modiag.runtime.stepping import step_memory
 
 _NO_VALUE = "the model has no solution at this state and these inputs"
@@ -24,31 +33,6 @@ def _vector(values: ArrayLike | None, names: Sequence[str], what: str) -> Floats
     if len(vector) != len(names):
         raise ValueError(f"{what} needs {len(names)} values, for {list(names)}, and has {len(vector)}")
     return vector
-
-
-def runner(predict: Callable[..., int]) -> Callable[..., int]:
-    """The observer's loop. It stops at the first row that needs care, and returns that row."""
-
-    @compiled
-    def run(row: int, t: float, dt: float, x: Floats, gain: Floats, record: Any, model: Any) -> int:
-        inputs, readings, estimates, residuals = record
-        p, w, matrices, vectors = model
-        u, y, moved = np.empty(inputs.shape[1]), np.empty(readings.shape[1]), x.copy()
-        while row < len(readings) and all_finite(readings[row]):
-            for k in range(len(u)):
-                u[k] = inputs[row, k]
-            if predict(t, dt, moved, u, u, p, w, matrices, vectors, y) != FINE:
-                break
-            for k in range(len(y)):
-                residuals[row, k] = residual = readings[row, k] - y[k]
-                for i in range(len(x)):
-                    moved[i] += gain[k, i] * residual
-            for i in range(len(x)):
-                x[i] = estimates[row, i] = moved[i]
-            row, t = row + 1, t + dt
-        return row
-
-    return run
 
 
 class Equations(NamedTuple):
@@ -72,12 +56,12 @@ class Equations(NamedTuple):
         self.warn(status)
         return rates, outputs
 
-    def warn(self, status: int) -> None:
+    def warn(self, status: int, depth: int = 4) -> None:
         if status != FINE:
             message = _NO_VALUE if status == FAILED else self.assertions[status - 1]
             if status == self.singular:
                 raise ArithmeticError(message)
-            warnings.warn(message, RuntimeWarning, stacklevel=4)
+            warnings.warn(message, RuntimeWarning, stacklevel=depth)
 
 
 class Design(NamedTuple):
@@ -86,7 +70,7 @@ class Design(NamedTuple):
     plant: NoisyPlant
     sample_time: float | None
     first_sigma: Floats
-    loop: Callable[..., int]  # from `runner`
+    loop: Callable[..., tuple[int, float, int]]  # from `runner`
     linearize: Callable[..., tuple[Floats, Floats, Floats]]  # from `linearizer`
 
 
@@ -98,21 +82,25 @@ class SampledObserver:
             raise ValueError(f"gain must be 'constant' or 'extended', not {gain!r}")
         self.x, self.t = _vector(x0, equations.states, "x0"), t
         self._equations, self._design = equations, design
-        self._workspace = equations.workspace.copy()
-        self._memory = step_memory(design.plant.scale)
-        self._correction = np.zeros(len(self.x))
-        self._gain = (
-            ConstantGain(design.plant, design.sample_time)
-            if gain == "constant"
-            else ExtendedGain(design.plant, design.sample_time, design.first_sigma)
+        self._is_extended = gain == "extended"
+        self._tuning = tuning = tuning_of(design.plant, design.sample_time)
+        self._memory = ObserverMemory(
+            equations.workspace.copy(),
+            *step_memory(design.plant.scale),
+            np.zeros(len(self.x)),
+            np.zeros(1),
+            first_covariance(tuning, design.first_sigma),
+            constant_gain(tuning),
         )
 
     @property
     def sigma(self) -> Floats:
         """The standard deviations of `x`."""
-        if isinstance(self._gain, ConstantGain):
+        if not self._is_extended:
             raise AttributeError("only an Observer with gain='extended' has a sigma")
-        return self._gain.sigma
+        sigma = np.empty(len(self.x))
+        standard_deviations(self._tuning, self._memory.extended_covariance, sigma)
+        return sigma
 
     def step(self, dt: float, u: ArrayLike | None, y: ArrayLike) -> Floats:
         """Predict over `dt` with `u` held, correct with `y`, and return y − h(predicted x).
@@ -124,33 +112,20 @@ class SampledObserver:
         inputs, residual = _vector(u, model.inputs, "u"), _vector(y, model.outputs, "y")
         if not 0 <= dt < math.inf:
             raise ValueError(f"dt must be a time of zero or more, not {dt}")
-        dt, gain = float(dt), self._gain
-        x, predicted = self._predicted(dt, inputs)
-        residual -= predicted
-        if isinstance(gain, ConstantGain):
-            self._correction = gain.correction(dt, residual)
-        else:
-            with np.errstate(all="ignore"):  # a mode that grows may overflow, which the gain allows for
-                at = (x, inputs, model.parameters, self._workspace)
-                linear = self._design.linearize(float(self.t + dt), dt, *at, gain.sizes(dt))
-                self._correction = gain.correction(*linear, residual)
-        self.x, self.t = x + self._correction, self.t + dt
+        t, dt, x = float(self.t), float(dt), _vector(self.x, model.states, "x")
+        with np.errstate(all="ignore"):  # a mode that grows may overflow, which the gains allow for
+            status = self._sampler()(self._memory, self._is_extended, t, dt, x, inputs, residual)
+        if status == FAILED:
+            raise ArithmeticError(_NO_VALUE if np.isfinite(inputs).all() else "an input is not a number")
+        if status == NO_GAIN:
+            raise ArithmeticError(NO_STABLE_GAIN)
+        model.warn(model.singular if status == SINGULAR else status, 3)
+        self.x, self.t = x, later(t, dt, self._memory.rounding)
         return residual
 
-    def _predicted(self, dt: float, u: Floats) -> tuple[Floats, Floats]:
-        """The states and the outputs."""
+    def _sampler(self) -> Callable[..., int]:
         model = self._equations
-        x, y = _vector(self.x, model.states, "x"), np.empty(len(model.outputs))
-        for _ in range(3):
-            status = model.predict(self.t, dt, x, u, u, model.parameters, self._workspace, *self._memory, y)
-            if status != FAILED:
-                break
-            x -= self._correction / 2  # noise may have pushed the estimate out of the model's domain
-        else:
-            raise ArithmeticError(_NO_VALUE if np.isfinite(u).all() else "an input is not a number")
-        if status != FINE:
-            model.warn(status)
-        return x, y
+        return sampler(model.predict, self._design.linearize, model.parameters, model.singular, self._tuning)
 
     def run(self, dt: float, u: ArrayLike | None, y: ArrayLike) -> tuple[Floats, Floats]:
         """`step` for each row of `y`. Returns the estimates and the residuals.
@@ -167,20 +142,14 @@ class SampledObserver:
             else _vector(u, model.inputs, "u")
         )
         estimates, residuals = np.empty((len(readings), len(self.x))), np.empty(readings.shape)
-        record, row = (inputs, readings, estimates, residuals), 0
+        rows, row, memory = (inputs, readings, estimates, residuals), 0, self._memory
+        arrays = (model.parameters, *memory[:5])
+        course, gain = memory.constant.course, memory.constant.stationary_gain
         while row < len(readings):
             residuals[row] = self.step(dt, inputs[row], readings[row])
             estimates[row] = self.x
             row += 1
-            if isinstance(self._gain, ConstantGain) and self._gain.stationary is not None and dt:
-                gain, memory = (
-                    self._gain.stationary.T.copy(),
-                    (model.parameters, self._workspace, *self._memory),
-                )
-                first, row = (
-                    row,
-                    self._design.loop(row, float(self.t), float(dt), self.x, gain, record, memory),
-                )
-                if row > first:
-                    self.t, self._correction = self.t + dt * (row - first), residuals[row - 1] @ gain
+            if course[IS_STATIONARY] and abs(dt - course[INTERVAL]) <= course[TOLERANCE]:
+                row, self.t, status = self._design.loop(row, self.t, float(dt), self.x, gain, rows, arrays)
+                model.warn(status, 3)
         return estimates, residuals

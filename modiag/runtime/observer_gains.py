@@ -1,24 +1,62 @@
 """The exported observer's two gains. Each turns a sample's innovation into a correction of the states.
 
-Both work on `LinearStep`s: in units of the states' sizes and of the sensors' noise, with the noise of
-each noisy input as one more state.
+Both work in units of the states' sizes and of the sensors' noise, with the noise of each noisy input
+as one more state.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from modiag.runtime.basics import FAILED, Floats, all_finite, compiled, entry
-from modiag.runtime.gains import NoisyPlant, SampledPlant
+from modiag.runtime.gains import NoisyPlant, ScaledPlant, gain_from, linear_step, riccati, scaled_plant
 from modiag.runtime.kalman import discretize, predict_covariance, update
 
 _MOST_VARIANCE = 1e12  # of a state's size squared, for an unstable plant that no reading holds
-_MOST_INTERVALS = 1024
+
+# Places in `ConstantGain.course`. INTERVAL is the time that the linearisation is for, and it also serves
+# within TOLERANCE. _PACE is the share of the stationary filter's slowest error that goes in a sample:
+# zero until that filter is known, and negative if there is none.
+HAS_BEGUN, IS_STATIONARY, INTERVAL, TOLERANCE, _PACE, _REGULAR_SAMPLES = range(6)
+
+
+class Tuning(NamedTuple):
+    """What the gains know of the design."""
+
+    plant: ScaledPlant
+    decays: Floats  # the real parts of its poles
+    speeds: Floats  # and their magnitudes
+    sizes: Floats  # of the states, and then of the inputs' noise
+    state_noise: Floats
+    sensor_noise: Floats
+    sample_time: float  # zero if there is none
+
+
+def tuning_of(plant: NoisyPlant, sample_time: float | None) -> Tuning:
+    poles, sizes = np.linalg.eigvals(plant.A), np.concatenate([plant.scale, plant.input_noise])
+    noises = plant.state_noise, plant.sensor_noise
+    return Tuning(scaled_plant(plant), poles.real.copy(), abs(poles), sizes, *noises, float(sample_time or 0))
+
+
+class ConstantGain(NamedTuple):
+    """What the constant gain keeps between samples."""
+
+    course: Floats
+    transition: Floats
+    noise: Floats
+    covariance: Floats
+    stationary_gain: Floats  # in the model's units
+    stationary_covariance: Floats
+
+
+def constant_gain(tuning: Tuning) -> ConstantGain:
+    transition, noise, covariance, stationary = (np.zeros(tuning.plant.rates.shape) for _ in range(4))
+    gain = np.zeros((len(tuning.state_noise), len(tuning.sensor_noise)))
+    return ConstantGain(np.zeros(_REGULAR_SAMPLES + 1), transition, noise, covariance, gain, stationary)
 
 
 @entry
@@ -39,97 +77,90 @@ def kalman_step(
     return found.correction, found.covariance
 
 
-class Stationary(NamedTuple):
-    """The filter that complete samples at one interval lead to."""
-
-    gain: Floats  # in the model's units
-    covariance: Floats
-    pace: float  # the share of its slowest error that goes in a sample
+def _samples_in(tuning: Tuning, dt: float) -> float:
+    return dt / tuning.sample_time if tuning.sample_time else 1.0
 
 
-class Interval:
-    """The design point's linearisation over one `dt`, which also serves for intervals within `tolerance`."""
-
-    def __init__(self, plant: NoisyPlant, poles: Any, dt: float, sample_time: float | None) -> None:
-        samples = dt / sample_time if dt and sample_time else 1.0
-        self._sampled = SampledPlant(plant._replace(state_noise=plant.state_noise * math.sqrt(samples)), dt)
-        self.dt, self.linear = dt, self._sampled.linear
-        # A swing that outlasts the interval must keep its phase.
-        swing = (abs(poles) * np.exp(np.minimum(poles.real * dt, 0.0))).max(initial=0.0)
-        self.tolerance = 0.05 * dt / max(swing * dt, 1.0)
-
-    @cached_property
-    def stationary(self) -> Stationary | None:
-        try:
-            gain, covariance = self._sampled.scaled_filter()
-        except ArithmeticError:
-            return None
-        loop = self.linear.transition - gain @ self.linear.output @ self.linear.transition
-        pace = 1 - abs(np.linalg.eigvals(loop)).max(initial=0.0)
-        return Stationary(self._sampled.unscaled(gain), covariance, pace)
+def _tolerance_of(tuning: Tuning, dt: float) -> float:
+    """Nearly equal intervals are one, for a jittery clock. But a swing that outlasts one keeps its phase."""
+    swing = 0.0
+    for k in range(len(tuning.speeds)):
+        swing = max(swing, tuning.speeds[k] * math.exp(min(tuning.decays[k] * dt, 0.0)))
+    return 0.05 * dt / max(swing * dt, 1.0)
 
 
-class ConstantGain:
-    """The stationary gain of the design point, while samples are complete and evenly spaced.
+def _take_interval(tuning: Tuning, kept: ConstantGain, dt: float) -> None:
+    if abs(dt - tuning.sample_time) <= _tolerance_of(tuning, tuning.sample_time):
+        dt = tuning.sample_time
+    kept.transition[:], kept.noise[:] = linear_step(tuning.plant, dt, _samples_in(tuning, dt) if dt else 1.0)
+    kept.course[INTERVAL], kept.course[TOLERANCE], kept.course[_PACE] = dt, _tolerance_of(tuning, dt), 0.0
+
+
+def _has_stationary(tuning: Tuning, kept: ConstantGain) -> bool:
+    """Find the filter that complete samples at the present interval lead to."""
+    if kept.course[_PACE] == 0.0:
+        output, prior = tuning.plant.output, np.empty(kept.noise.shape)
+        doublings = riccati(kept.transition, kept.noise, output, 0, prior)
+        kept.course[_PACE] = min(32.0 * 0.5**doublings, 1.0) if doublings >= 0 else -1.0
+        if doublings >= 0:
+            gain = np.empty((len(prior), len(output)))
+            gain_from(prior, output, gain, kept.stationary_covariance)
+            for i in range(len(kept.stationary_gain)):
+                kept.stationary_gain[i] = gain[i] * tuning.sizes[i] / tuning.sensor_noise
+    return bool(kept.course[_PACE] > 0.0)
+
+
+def begin_constant(tuning: Tuning, kept: ConstantGain, dt: float) -> bool:
+    """As if complete samples had come at this interval for ever. False if no gain is stable."""
+    usual = tuning.sample_time or 1.0
+    for interval in (dt or usual, usual):
+        _take_interval(tuning, kept, interval)
+        if _has_stationary(tuning, kept):
+            kept.covariance[:] = kept.stationary_covariance
+            kept.course[HAS_BEGUN], kept.course[IS_STATIONARY] = 1.0, 1.0
+            return True
+    return False
+
+
+def _is_settled(kept: ConstantGain) -> bool:
+    """What is rounded off must be far less than the regular samples have gained."""
+    target = kept.stationary_covariance
+    share = min(1e-3, 0.1 * kept.course[_REGULAR_SAMPLES] * kept.course[_PACE])
+    deviations, floor = np.empty(len(target)), 1e-12 * abs(target).max(initial=0.0)
+    for i in range(len(target)):
+        deviations[i] = math.sqrt(abs(target[i, i]) + floor)
+    excess = abs(kept.covariance - target) - share * np.outer(deviations, deviations)
+    return bool(excess.max(initial=0.0) <= 0.0)
+
+
+def constant_correction(
+    tuning: Tuning, kept: ConstantGain, dt: float, innovation: Floats, correction: Floats
+) -> None:
+    """By the stationary gain of the design point, while samples are complete and evenly spaced.
 
     That gain can diverge on any other pattern. So after a missing reading or a change of interval, it
     is that of the Kalman filter for the same linearisation, until this has become stationary again.
     """
-
-    def __init__(self, plant: NoisyPlant, sample_time: float | None) -> None:
-        self._plant, self._sample_time, self._poles = plant, sample_time, np.linalg.eigvals(plant.A)
-        self._intervals: list[Interval] = []
-        self._interval: Interval | None = None  # of the last sample
-        self._covariance, self._regular_samples = np.empty((0, 0)), 0
-        self.stationary: Floats | None = None  # the gain, if it holds for the next sample like the last
-
-    def correction(self, dt: float, innovation: Floats) -> Floats:
-        last = self._interval
-        if last is None:
-            last, dt = self._begin(dt or self._sample_time or 1.0)
-        is_regular = abs(dt - last.dt) <= last.tolerance and all(map(math.isfinite, innovation.tolist()))
-        if is_regular and self.stationary is not None:
-            return np.asarray(self.stationary.dot(innovation))
-        self._interval, plant = self._interval_of(dt), self._plant
-        linear, whitened = self._interval.linear, innovation / plant.sensor_noise
-        change, self._covariance = kalman_step(self._covariance, *linear, whitened)
-        self.stationary, self._regular_samples = None, (self._regular_samples + 1) * is_regular
-        if self._regular_samples % 8 == 7 and dt:
-            self._settle(self._interval)
-        return np.asarray(change[: len(plant.scale)] * plant.scale)
-
-    def _begin(self, dt: float) -> tuple[Interval, float]:
-        """As if complete samples had come at this interval for ever."""
-        for interval in map(self._interval_of, (dt, self._sample_time or 1.0)):
-            if found := interval.stationary:
-                self._interval, self._covariance, self.stationary = interval, found.covariance, found.gain
-                return interval, dt
-        raise ArithmeticError("no constant gain is stable with these sensors at this sample time")
-
-    def _settle(self, interval: Interval) -> None:
-        """What is rounded off must be far less than the regular samples have gained."""
-        if found := interval.stationary:
-            variances = found.covariance.diagonal()
-            deviations = np.sqrt(abs(variances) + 1e-12 * variances.max(initial=0.0))
-            allowed = min(1e-3, 0.1 * self._regular_samples * found.pace) * np.outer(deviations, deviations)
-            if (abs(self._covariance - found.covariance) <= allowed).all():
-                self._covariance, self.stationary = found.covariance, found.gain
-
-    def _interval_of(self, dt: float) -> Interval:
-        """Nearly equal intervals are one, so that a jittery clock costs nothing."""
-        if len(self._intervals) > _MOST_INTERVALS:
-            self._intervals.clear()
-        if not self._intervals and self._sample_time:
-            self._intervals.append(Interval(self._plant, self._poles, self._sample_time, self._sample_time))
-        for interval in self._intervals:
-            if abs(dt - interval.dt) <= interval.tolerance:
-                return interval
-        self._intervals.append(Interval(self._plant, self._poles, dt, self._sample_time))
-        return self._intervals[-1]
+    course = kept.course
+    is_even = abs(dt - course[INTERVAL]) <= course[TOLERANCE]
+    is_regular = is_even and all_finite(innovation)
+    if is_regular and course[IS_STATIONARY]:
+        correction[:] = kept.stationary_gain @ innovation
+        return
+    if not is_even:
+        _take_interval(tuning, kept, dt)
+    change, kept.covariance[:] = kalman_step(
+        kept.covariance, kept.transition, kept.noise, tuning.plant.output, innovation / tuning.sensor_noise
+    )
+    correction[:] = change[: len(correction)] * tuning.sizes[: len(correction)]
+    regular = int(course[_REGULAR_SAMPLES]) + 1 if is_regular else 0
+    course[IS_STATIONARY], course[_REGULAR_SAMPLES] = 0.0, regular
+    if regular % 8 == 7 and dt and _has_stationary(tuning, kept) and _is_settled(kept):
+        kept.covariance[:], course[IS_STATIONARY] = kept.stationary_covariance, 1.0
 
 
 def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floats, Floats]]:
-    """The extended filter's linearisation of a model. It gives the fields of a `LinearStep`."""
+    """The extended filter's linearisation of a model. It gives a `LinearStep` and the output matrix."""
 
     @compiled
     def slopes(t: float, x: Floats, u: Floats, p: Floats, w: Floats, sizes: Floats, rows: int) -> Floats:
@@ -158,10 +189,9 @@ def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floa
 
     @compiled
     def linearize(
-        t: float, dt: float, x: Floats, u: Floats, p: Floats, w: Floats, sizes: Any
+        t: float, dt: float, x: Floats, u: Floats, p: Floats, w: Floats, own: Floats, sensor_noise: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """`sizes` are those of the states and inputs, of the sensors, and of the states' noise over `dt`."""
-        own, sensor_noise, state_noise = sizes
+        """`own` has the sizes of the states and of the inputs' noise. The states' drift is left out."""
         count, size = len(x), len(own)
         found = slopes(t, x, u, p, w, own, count + len(sensor_noise))
         joint, output = np.zeros((size, size)), np.empty((len(sensor_noise), size))
@@ -170,39 +200,44 @@ def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floa
                 joint[i, j] = found[i, j] / own[i]
             for i in range(len(sensor_noise)):
                 output[i, j] = found[count + i, j] / sensor_noise[i]
-        transition, noise = discretize(joint, dt, np.ones(size)).transition, np.zeros((size, size))
+        transition = discretize(joint, dt, np.ones(size)).transition
+        noise = np.zeros((size, size))
         for k in range(count, size):  # an input's noise is new in each sample
             for i in range(size):
                 for j in range(size):
                     noise[i, j] += transition[i, k] * transition[j, k]
             for i in range(size):
                 transition[i, k] = 0.0
-        for i in range(count):
-            noise[i, i] += (state_noise[i] / own[i]) ** 2
         return transition, noise, output
 
     return linearize
 
 
-class ExtendedGain:
-    """The gain of the extended Kalman filter, which linearises the model at each prediction."""
+def first_covariance(tuning: Tuning, first_sigma: Floats) -> Floats:
+    """For the extended gain."""
+    count = len(first_sigma)
+    return np.diag([*(first_sigma / tuning.sizes[:count]) ** 2, *np.ones(len(tuning.sizes) - count)])
 
-    def __init__(self, plant: NoisyPlant, sample_time: float | None, first_sigma: Floats) -> None:
-        self._plant, self._sample_time = plant, sample_time
-        self._sizes = np.concatenate([plant.scale, plant.input_noise])
-        self._covariance = np.diag([*(first_sigma / plant.scale) ** 2, *np.ones(len(plant.input_noise))])
 
-    @property
-    def sigma(self) -> Floats:
-        scale = self._plant.scale
-        return np.asarray(np.sqrt(np.maximum(self._covariance.diagonal()[: len(scale)], 0.0)) * scale)
+def extended_correction(
+    tuning: Tuning,
+    covariance: Floats,
+    dt: float,
+    transition: Floats,
+    noise: Floats,
+    output: Floats,
+    innovation: Floats,
+    correction: Floats,
+) -> None:
+    """By the gain of the extended Kalman filter, from the linearisation at the prediction."""
+    samples, count = _samples_in(tuning, dt), len(correction)
+    for i in range(count):
+        noise[i, i] += samples * (tuning.state_noise[i] / tuning.sizes[i]) ** 2
+    whitened = innovation / tuning.sensor_noise
+    change, covariance[:] = kalman_step(covariance, transition, noise, output, whitened)
+    correction[:] = change[:count] * tuning.sizes[:count]
 
-    def sizes(self, dt: float) -> tuple[Floats, Floats, Floats]:
-        """For `linearize`."""
-        samples = dt / self._sample_time if self._sample_time else 1.0
-        return self._sizes, self._plant.sensor_noise, self._plant.state_noise * math.sqrt(samples)
 
-    def correction(self, transition: Floats, noise: Floats, output: Floats, innovation: Floats) -> Floats:
-        whitened = innovation / self._plant.sensor_noise
-        change, self._covariance = kalman_step(self._covariance, transition, noise, output, whitened)
-        return np.asarray(change[: len(self._plant.scale)] * self._plant.scale)
+def standard_deviations(tuning: Tuning, covariance: Floats, sigma: Floats) -> None:
+    for i in range(len(sigma)):
+        sigma[i] = math.sqrt(max(covariance[i, i], 0.0)) * tuning.sizes[i]

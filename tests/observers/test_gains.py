@@ -70,7 +70,7 @@ def test_after_a_gap_the_gain_is_the_kalman_filters_and_then_the_constant_one_ag
         expected.append(x + 1)
     observer = m.Observer()
     np.testing.assert_allclose(observer.run(60, m.U0, readings[50:, None])[0], expected[50:], atol=1e-5)
-    assert observer._gain.stationary is not None
+    assert observer._memory.constant.course[m.IS_STATIONARY]
 
 
 @pytest.mark.parametrize("gain", ["constant", "extended"])
