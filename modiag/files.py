@@ -167,11 +167,11 @@ def _matches(path: Path) -> list[Path]:
         matches = map(Path, glob.glob(spelling, recursive=True))  # noqa: PTH207
         # Excel keeps a lock file beside each workbook that is open.
         if found := [match for match in matches if not match.name.startswith("~$")]:
-            return sorted(found, key=_natural)
+            return sorted(found, key=natural_order)
     if re.search(r"[*?]", pattern):
         raise ModiagError("no such file: nothing matches this pattern", "Check the path.", Place(pattern))
     return [path]
 
 
-def _natural(path: Path) -> list[str | int]:
+def natural_order(path: Path) -> list[str | int]:
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", str(path)))]

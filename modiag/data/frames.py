@@ -49,6 +49,22 @@ def open_table(source: InMemory, columns: Sequence[Column], keys: DataKeys) -> S
     return Sheet(header, blocks())
 
 
+def as_lists(table: Any, last: int) -> tuple[dict[str, list[Any]], int]:
+    """Copies of the last rows, by header, and the number of rows in all. This is quick for a few."""
+    named = _columns_of(table)
+    count = len(named[0].values) if named else 0
+
+    def listed(values: Any) -> list[Any]:
+        values = getattr(values, "iloc", values)[count - last :] if count > last else values
+        if isinstance(values, pl.Series):
+            return values.to_list()
+        return (
+            list(values) if isinstance(values, np.ndarray) and values.dtype.kind in "mM" else values.tolist()
+        )
+
+    return {each.name: listed(each.values) for each in named}, count
+
+
 def typed_header(heads: Sequence[pl.Series], columns: Sequence[Column], keys: DataKeys, name: str) -> Header:
     """From the first rows of columns that have a name and a type."""
 

@@ -161,6 +161,31 @@ class _Series:
     values: Floats
 
 
+@dataclass(frozen=True)
+class TagValues:
+    """Each value with its time in `line` and, in `owners`, the number of its column."""
+
+    line: Timeline
+    owners: NDArray[np.int32]
+    values: Floats
+    units: dict[int, ColumnUnit]
+    mended: Mended
+
+
+def tag_values(
+    readers: Sequence[LongReader],
+    columns: Sequence[Column],
+    keys: DataKeys,
+    mended: Mended,
+    after: float | None = None,
+) -> TagValues:
+    """Of those tags that are there."""
+    owners = np.concatenate([part for reader in readers for part in reader.owners])
+    line = join_times([reader.times for reader in readers if reader.times], keys, owners, after=after)
+    values = np.concatenate([part for reader in readers for part in reader.values])
+    return TagValues(line, owners, values, _units_of(readers, columns), mended)
+
+
 def pivoted(
     readers: Sequence[LongReader],
     columns: Sequence[Column],
@@ -174,10 +199,9 @@ def pivoted(
 
     `with_steps` is for `simulate`, which keeps each value at its own time and bridges the gaps itself.
     """
-    units = _units_of(readers, columns)
-    owners = np.concatenate([part for reader in readers for part in reader.owners])
-    line = join_times([reader.times for reader in readers if reader.times], keys, owners)
-    values = np.concatenate([part for reader in readers for part in reader.values])
+    _check_tags(readers, columns)
+    found = tag_values(readers, columns, keys, mended)
+    line, owners, values, units = found.line, found.owners, found.values, found.units
     has_time = np.isfinite(line.seconds)
     mended.rows_without_time += int((~has_time).sum())
     series = {}
@@ -210,11 +234,15 @@ def _units_of(readers: Sequence[LongReader], columns: Sequence[Column]) -> dict[
             if units.setdefault(number, unit).conversion.per_pascal != unit.conversion.per_pascal:
                 cause = f"{columns[number].name} is a gauge pressure in some files, and not in others"
                 raise ModiagError(cause, "Export each tag in one unit.", reader.place)
+    return units
+
+
+def _check_tags(readers: Sequence[LongReader], columns: Sequence[Column]) -> None:
+    units = {number for reader in readers for number in reader.units}
     absent = [column for number, column in enumerate(columns) if number not in units]
     if missing := [column for column in absent if column.is_required or not units]:
         tags = dict.fromkeys(tag[:40] for reader in readers for tag in reader.tags if tag)
         raise absence("tag", missing, list(tags), readers[0].place)
-    return units
 
 
 def _in_order(seconds: Floats, values: Floats, mended: Mended, with_steps: bool) -> _Series:

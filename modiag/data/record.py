@@ -5,7 +5,8 @@ from __future__ import annotations
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +16,7 @@ from polars.exceptions import PanicException, PolarsError
 
 from modiag.data.block import BLOCK_ROWS, Sheet
 from modiag.data.columns import Column
-from modiag.data.long_format import LongReader, pivoted
+from modiag.data.long_format import LongReader, TagValues, pivoted, tag_values
 from modiag.data.mended import Mended
 from modiag.data.sheet_reader import SheetReader, WideReader, check_units_agree
 from modiag.data.source import DataSource, InMemory
@@ -25,7 +26,7 @@ from modiag.data.units import Floats
 from modiag.errors import ModiagError, ModiagWarning, Place, suggest
 from modiag.study.data_keys import DataKeys, DateOrder
 
-__all__ = ["Mended", "Record", "read_record"]
+__all__ = ["Mended", "Record", "header_lines", "is_delimited", "read_piece", "read_record"]
 
 _UNREADABLE = (OSError, EOFError, zlib.error, UnicodeError, PolarsError, PanicException)
 
@@ -58,6 +59,9 @@ class Record:
     def between(self, start: int, stop: int) -> Floats:
         return self._spool.take(self._rows[start:stop])
 
+    def since(self, start: int) -> Record:
+        return replace(self, time=self.time[start:], _rows=self._rows[start:])
+
     def chunks(
         self, start: int = 0, stop: int | None = None, size: int = BLOCK_ROWS
     ) -> Iterator[tuple[Floats, Floats]]:
@@ -83,6 +87,54 @@ def read_record(
     if not paths:
         raise ModiagError("no data file is named", "Name at least one.")
     spool, mended = Spool(len(columns)), Mended()
+    readers = _readers(paths, columns, keys, sample_time, spool, mended)
+    if long := [reader for reader in readers if isinstance(reader, LongReader)]:
+        line = pivoted(long, columns, keys, spool, mended, with_steps=order == "by time with steps")
+    else:
+        line = _timeline(readers, keys, spool.rows, sample_time)
+    record = _record(readers, columns, line, order, spool, mended)
+    if not len(record.time):
+        raise ModiagError("there are no rows of data", "Export the data again.", Place(str(paths[0])))
+    if remarks := mended.remarks():
+        warnings.warn(ModiagWarning("in the data, " + "; ".join(remarks)), stacklevel=2)
+    return record
+
+
+def read_piece(
+    paths: Sequence[DataSource],
+    columns: Sequence[Column],
+    keys: DataKeys,
+    sample_time: float | None,
+    after: float | None,
+) -> Record | TagValues | None:
+    """A piece of a record that is still growing, and has come as far as the time `after`.
+
+    None if it has no rows. One in long format is left as values, since it may end within a scan.
+    """
+    spool, mended = Spool(len(columns)), Mended()
+    readers = _readers(paths, columns, keys, sample_time, spool, mended)
+    if long := [reader for reader in readers if isinstance(reader, LongReader)]:
+        return tag_values(long, columns, keys, mended, after) if any(r.owners for r in long) else None
+    if not spool.rows:
+        return None
+    line = _timeline(readers, keys, spool.rows, sample_time, after)
+    return _record(readers, columns, line, "by time", spool, mended)
+
+
+def header_lines(path: Path, columns: Sequence[Column], keys: DataKeys) -> int:
+    """How many lines come before the rows. Raises if the file does not have the columns."""
+    with _reading(path):
+        return _open(path, columns, keys).header.first_data_row
+
+
+def _readers(
+    paths: Sequence[DataSource],
+    columns: Sequence[Column],
+    keys: DataKeys,
+    sample_time: float | None,
+    spool: Spool,
+    mended: Mended,
+) -> list[SheetReader]:
     readers = [_read(source, columns, keys, sample_time, spool, mended) for source in paths]
     check_units_agree(readers, columns)
     mended.units = {columns[k].name: u.stated for r in readers for k, u in r.units.items() if u.stated}
@@ -91,25 +143,39 @@ def read_record(
         bare = next(reader for reader in readers if not reader.times)
         cause = f"it has no time column, but {timed[0].file} has"
         raise ModiagError(cause, "Give all files one, with the same name.", bare.place)
-    if long := [reader for reader in readers if isinstance(reader, LongReader)]:
-        if len(long) < len(readers):
-            cause = "it is in long format, with a row for each tag and time, and other files are not"
-            raise ModiagError(cause, "Export all of them in the same way.", long[0].place)
-        line = pivoted(long, columns, keys, spool, mended, with_steps=order == "by time with steps")
-    elif timed:
-        line = join_times(timed, keys)
-    else:
-        line = Timeline(np.arange(spool.rows, dtype=np.float64) * (sample_time or 1.0), has_dates=False)
+    long = [reader for reader in readers if isinstance(reader, LongReader)]
+    if long and len(long) < len(readers):
+        cause = "it is in long format, with a row for each tag and time, and other files are not"
+        raise ModiagError(cause, "Export all of them in the same way.", long[0].place)
+    return readers
+
+
+def _timeline(
+    readers: Sequence[SheetReader],
+    keys: DataKeys,
+    rows: int,
+    sample_time: float | None,
+    after: float | None = None,
+) -> Timeline:
+    if timed := [reader.times for reader in readers if reader.times]:
+        return join_times(timed, keys, after=after)
+    return Timeline(np.arange(rows, dtype=np.float64) * (sample_time or 1.0), has_dates=False)
+
+
+def _record(
+    readers: Sequence[SheetReader],
+    columns: Sequence[Column],
+    line: Timeline,
+    order: Order,
+    spool: Spool,
+    mended: Mended,
+) -> Record:
     rows = _ordered_rows(line, order, mended)
-    if not len(rows):
-        raise ModiagError("there are no rows of data", "Export the data again.", Place(str(paths[0])))
-    if remarks := mended.remarks():
-        warnings.warn(ModiagWarning("in the data, " + "; ".join(remarks)), stacklevel=2)
     return Record(
         tuple(column.name for column in columns),
         frozenset(name for reader in readers for name in reader.found),
         line.seconds[rows],
-        bool(timed),
+        bool(readers[0].times),
         line.has_dates,
         line.is_utc,
         line.date_order,
@@ -141,8 +207,23 @@ def _ordered_rows(line: Timeline, order: Order, mended: Mended) -> NDArray[np.in
     return rows
 
 
+def _format(start: bytes, path: Path) -> Literal["workbook", "parquet", "result", "delimited"]:
+    """It is told by content, since exports are often misnamed."""
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "workbook"
+    if start.startswith(b"PAR1") and b"\x15" in start[4:6]:
+        return "parquet"
+    if start.startswith(b"MATLAB ") or b"Aclass" in start[:32] or (start and path.suffix.lower() == ".mat"):
+        return "result"
+    return "delimited"
+
+
+def is_delimited(start: bytes, path: Path) -> bool:
+    """From the first bytes of the file."""
+    return _format(start, path) == "delimited"
+
+
 def _open(path: DataSource, columns: Sequence[Column], keys: DataKeys) -> Sheet:
-    """The format is told by content, since exports are often misnamed."""
     if isinstance(path, InMemory):
         from modiag.data.frames import open_table
 
@@ -151,15 +232,16 @@ def _open(path: DataSource, columns: Sequence[Column], keys: DataKeys) -> Sheet:
         raise ModiagError("data cannot be read from a pipe", "Save them in a file first.", Place(str(path)))
     with path.open("rb") as file:
         start = file.read(32)
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    kind = _format(start, path)
+    if kind == "workbook":
         from modiag.data.workbook import open_workbook
 
         return open_workbook(path, columns, keys)
     from modiag.data import binary, delimited
 
-    if start.startswith(b"PAR1") and b"\x15" in start[4:6]:
+    if kind == "parquet":
         return binary.open_parquet(path, columns, keys)
-    if start.startswith(b"MATLAB ") or b"Aclass" in start or (start and path.suffix.lower() == ".mat"):
+    if kind == "result":
         return binary.open_result(path, columns, keys)
     return delimited.open_delimited(path, columns, keys)
 
@@ -173,8 +255,7 @@ def _read(
     mended: Mended,
 ) -> SheetReader:
     """A table with a column for each tag goes into the spool. One in long format must wait for its times."""
-    place = Place(str(source))
-    try:
+    with _reading(source):
         sheet = _open(source, columns, keys)
         kind = LongReader if sheet.header.long else WideReader
         reader = kind(str(source), sheet, columns, keys, sample_time, mended)
@@ -183,6 +264,15 @@ def _read(
                 reader.add(block)
             else:
                 spool.add(reader.values(block))
+    reader.finish()
+    return reader
+
+
+@contextmanager
+def _reading(source: DataSource) -> Iterator[None]:
+    place = Place(str(source))
+    try:
+        yield
     except FileNotFoundError:
         path = Path(str(source))
         remedy = suggest(path.name, [other.name for other in path.parent.glob("*")], "Check the path.")
@@ -192,5 +282,3 @@ def _read(
         raise ModiagError(f"cannot read it: {cause}", "Give a readable table of data.", place) from None
     except ModiagError as error:
         raise error.locate(place) from None
-    reader.finish()
-    return reader

@@ -27,9 +27,16 @@ class Timeline:
 
 
 def join_times(
-    columns: Sequence[TimeColumn], keys: DataKeys, tags: NDArray[np.int32] | None = None
+    columns: Sequence[TimeColumn],
+    keys: DataKeys,
+    tags: NDArray[np.int32] | None = None,
+    *,
+    after: float | None = None,
 ) -> Timeline:
-    """`tags` has a number for each row in long format, where each tag runs through time on its own."""
+    """`tags` has a number for each row in long format, where each tag runs through time on its own.
+
+    `after` is the time that a growing record has reached.
+    """
     plain = [column.finish() for column in columns]
     dated = [column for column, seconds in zip(columns, plain, strict=True) if seconds is None]
     counted = [c for c, seconds in zip(columns, plain, strict=True) if seconds is not None and len(seconds)]
@@ -54,7 +61,7 @@ def join_times(
     is_local = ~np.concatenate(has_zones) & np.isfinite(seconds)
     if keys.time_zone:
         logged = _sequences(parts, is_local, tags)
-        utc = zones.to_utc(np.where(is_local, seconds, np.nan), keys.time_zone, logged, place)
+        utc = zones.to_utc(np.where(is_local, seconds, np.nan), keys.time_zone, logged, place, after)
         return Timeline(np.where(is_local, utc, seconds), True, True, order)
     if is_local.any() and is_local.sum() < np.isfinite(seconds).sum():
         cause = "some times name their time zone and others do not"

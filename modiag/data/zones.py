@@ -113,8 +113,13 @@ def both_passes(local: Seconds, time_zone: str) -> tuple[Seconds, Seconds]:
     return utc("earliest"), utc("latest")
 
 
-def to_utc(local: Seconds, time_zone: str, sequences: Iterable[Indices], place: Place) -> Seconds:
-    """Each of `sequences` has rows in the order that they were logged, which tells the two passes apart."""
+def to_utc(
+    local: Seconds, time_zone: str, sequences: Iterable[Indices], place: Place, after: float | None = None
+) -> Seconds:
+    """Each of `sequences` has rows in the order that they were logged, which tells the two passes apart.
+
+    In a piece of a growing record, so does the time `after` that the record has reached.
+    """
     first, last = both_passes(local, time_zone)
     if (skipped := np.isnan(first) & ~np.isnan(local)).any():
         cause = f"there was no {_shown(local[skipped][0])} in {time_zone}: the clocks were put forward"
@@ -125,13 +130,13 @@ def to_utc(local: Seconds, time_zone: str, sequences: Iterable[Indices], place: 
         twice = np.flatnonzero(first[rows] < last[rows])
         is_apart = (np.diff(twice) > 1) | (abs(np.diff(local[rows[twice]])) > 86400)
         for run in np.split(twice, np.flatnonzero(is_apart) + 1) if len(twice) else ():
-            is_second = _second_pass(run, local[rows], first[rows], last[rows], place)
+            is_second = _second_pass(run, local[rows], first[rows], last[rows], place, after)
             utc[rows[run[is_second]]] = last[rows[run[is_second]]]
     return utc
 
 
 def _second_pass(
-    run: Indices, local: Seconds, first: Seconds, last: Seconds, place: Place
+    run: Indices, local: Seconds, first: Seconds, last: Seconds, place: Place, after: float | None
 ) -> NDArray[np.bool_]:
     """For a run of rows within the repeated hour."""
     clock, order = local[run], np.arange(len(run))
@@ -146,12 +151,14 @@ def _second_pass(
         if len(run) > 2:
             _warn(f"{place}: {hour} has each time twice, and the first of the two is taken as the earlier")
         return np.asarray(order % 2 == 1)
+    if after is not None and after > first[run[-1]]:
+        return np.full(len(run), True)
     # One pass only, as where a file begins or ends. It is the one that joins on to the rows beside it.
     steps = np.diff(local)
     reach = 1.5 * np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
     follows = run[0] > 0 and 0 < first[run[0]] - first[run[0] - 1] <= reach
     leads = run[-1] + 1 < len(local) and 0 < last[run[-1] + 1] - last[run[-1]] <= reach
-    if follows == leads:
+    if follows == leads and after is None:
         _warn(f"{place}: {hour} is in the data only once, and is taken as its first pass")
     return np.full(len(run), bool(leads and not follows))
 
