@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from modiag.gpa.uncertainty import gpa_uncertainty
     from modiag.monitoring.demo import demo
     from modiag.monitoring.fleet import fleet
+    from modiag.monitoring.live.monitor import Monitor
     from modiag.monitoring.monitor import monitor
     from modiag.monitoring.results.fleet import Fleet
     from modiag.monitoring.results.monitoring import Monitoring
@@ -45,6 +46,7 @@ __all__ = [
     "HealthEstimates",
     "ModiagError",
     "ModiagWarning",
+    "Monitor",
     "Monitoring",
     "Plant",
     "ResidualDesign",
@@ -82,6 +84,7 @@ _HOMES = {
     "HealthEstimates": "gpa.results.estimates",
     "ModiagError": "errors",
     "ModiagWarning": "errors",
+    "Monitor": "monitoring.live.monitor",
     "Monitoring": "monitoring.results.monitoring",
     "Plant": "study.plant",
     "ResidualDesign": "diagnosis.results.residuals",

@@ -27,6 +27,7 @@ COMMANDS = (
     "convert",
     "simulate",
     "monitor",
+    "watch",
     "fleet",
     "synthesize",
     "gpa",

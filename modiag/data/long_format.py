@@ -29,7 +29,7 @@ _BAD_QUALITY = (
 )
 _GOOD_QUALITY = r"(?i)^(good.*|ok|gut|valid|normal|)$"
 _OPC_GOOD = 192  # and above, in OPC DA
-_JITTER = 0.05  # of the time between a tag's values
+JITTER = 0.05  # of the time between a tag's values
 
 
 class LongReader(SheetReader):
@@ -265,12 +265,12 @@ def _row_times(series: Sequence[_Series], with_steps: bool, mended: Mended) -> F
         return np.sort(np.concatenate([np.unique(times), steps]))
     # One scan of the plant may stamp each tag a little differently.
     usual = min((np.median(np.diff(each.seconds)) for each in series if len(each.seconds) > 1), default=0.0)
-    starts = times[np.diff(times, prepend=-np.inf) > _JITTER * usual]
+    starts = times[np.diff(times, prepend=-np.inf) > JITTER * usual]
     delays = []
     for each in series if len(starts) < len(times) else ():
         rows = _rows_of(each.seconds, starts, with_steps=False)
         delays.append(each.seconds - starts[rows])
-        if (np.diff(rows) == 0).any() or (delays[-1] > 5 * _JITTER * usual).any():
+        if (np.diff(rows) == 0).any() or (delays[-1] > 5 * JITTER * usual).any():
             return times
     mended.aligned_values += sum(int(np.count_nonzero(delay)) for delay in delays)
     return starts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,7 +26,7 @@ from modiag.data.units import Floats
 from modiag.errors import ModiagError, ModiagWarning, Place, suggest
 from modiag.study.data_keys import DataKeys, DateOrder
 
-__all__ = ["Mended", "Record", "header_lines", "is_delimited", "read_piece", "read_record"]
+__all__ = ["Mended", "Record", "header_lines", "is_delimited", "read_piece", "read_record", "record_of"]
 
 _UNREADABLE = (OSError, EOFError, zlib.error, UnicodeError, PolarsError, PanicException)
 
@@ -119,6 +119,14 @@ def read_piece(
         return None
     line = _timeline(readers, keys, spool.rows, sample_time, after)
     return _record(readers, columns, line, "by time", spool, mended)
+
+
+def record_of(columns: Sequence[Column], found: Iterable[str], line: Timeline, values: Floats) -> Record:
+    """Of rows that are in order and in the model's units."""
+    spool, names, rows = Spool(len(columns)), tuple(column.name for column in columns), np.arange(len(values))
+    spool.add(values)
+    clock = line.has_dates, line.is_utc, line.date_order
+    return Record(names, frozenset(found), line.seconds, True, *clock, Mended(), spool, rows)
 
 
 def header_lines(path: Path, columns: Sequence[Column], keys: DataKeys) -> int:

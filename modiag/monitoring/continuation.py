@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from modiag.data.record import Record
-from modiag.errors import ModiagError, Place
+from modiag.errors import ModiagError, ModiagWarning, Place, listing
 from modiag.estimation.subject import Subject
 from modiag.monitoring.compressor_fouling import parts_of
-from modiag.monitoring.saved_state import Progress, SavedState
+from modiag.monitoring.saved_state import PREVIOUS, Progress, SavedState
 from modiag.runtime.basics import Floats
+from modiag.study.data_keys import DateOrder
 
 
 def settings_of(subject: Subject) -> dict[str, Any]:
@@ -40,7 +43,10 @@ def settings_of(subject: Subject) -> dict[str, Any]:
     }
 
 
-def changed_settings(saved: dict[str, Any], subject: Subject) -> list[str]:
+def changed_settings(state: SavedState, subject: Subject) -> list[str]:
+    saved = state.settings
+    if state.progress.is_waiting:  # no row has been run
+        saved = {key: saved[key] for key in ("inputs", "sensors", "sample time", "time zone")}
     present, point = settings_of(subject), subject.points[0]
     if point.is_steady:  # the first release knew a model only by its steady readings
         present["model"] = (abs(point.y) + subject.plant.sensor_noise).tolist()
@@ -55,11 +61,16 @@ def changed_settings(saved: dict[str, Any], subject: Subject) -> list[str]:
     return [key for key in saved if key in present and not same(saved[key], present[key])]
 
 
-def checksum(record: Record, times: Floats, values: Floats, so_far: int) -> int:
+def another_study(changed: list[str], place: Place) -> ModiagError:
+    cause = f"the state in this folder was saved with another study: see its {listing(changed)}"
+    return ModiagError(cause, "Undo the change, or run all the data again.", place)
+
+
+def checksum(has_time: bool, times: Floats, values: Floats, so_far: int) -> int:
     """Of seven digits, so that the last bit of a unit conversion does not count."""
     with np.errstate(over="ignore"):
         numbers = np.nan_to_num(values.astype("<f4"), nan=3e38).view(np.uint8)
-    stamps = np.round(times * record.has_time, 3).astype("<f8")[:, None].view(np.uint8)
+    stamps = np.round(times * has_time, 3).astype("<f8")[:, None].view(np.uint8)
     return zlib.crc32(np.hstack([stamps, numbers]).tobytes(), so_far)
 
 
@@ -68,7 +79,7 @@ def _repeats(record: Record, rows: int, expected: int) -> bool:
         return False
     found = 0
     for times, values in record.chunks(0, rows):
-        found = checksum(record, times, values, found)
+        found = checksum(record.has_time, times, values, found)
     return found == expected
 
 
@@ -78,19 +89,21 @@ def covers_start(progress: Progress, record: Record) -> bool:
     return not is_alike or not record.has_time or record.time[0] <= progress.first_time
 
 
-def first_new_row(saved: SavedState, record: Record, resume: bool, place: Place) -> int | None:
+def is_on_clock(progress: Progress, *kind: bool) -> bool:
+    """`kind` is whether the rows have times, whether those are dates, and whether in UTC."""
+    return kind == (progress.has_time, progress.has_dates, progress.is_utc)
+
+
+def another_clock(place: Place) -> ModiagError:
+    cause = "these data have another kind of time than those before: seconds, dates, time zones or none"
+    return ModiagError(cause, "Export them in the same way, or start anew with --fresh.", place)
+
+
+def first_new_row(progress: Progress, record: Record, resume: bool, place: Place) -> int | None:
     """None if the record is another one, which starts anew."""
-    progress = saved.progress
-    if (record.has_time, record.has_dates, record.is_utc) != (
-        progress.has_time,
-        progress.has_dates,
-        progress.is_utc,
-    ):
+    if not is_on_clock(progress, record.has_time, record.has_dates, record.is_utc):
         if resume or not covers_start(progress, record):
-            cause = (
-                "these data have another kind of time than those before: seconds, dates, time zones or none"
-            )
-            raise ModiagError(cause, "Export them in the same way, or start anew with --fresh.", place)
+            raise another_clock(place)
         return None
     for first, expected in progress.marks:
         if (first == 0 or resume) and _repeats(record, progress.rows - first, expected):
@@ -98,3 +111,37 @@ def first_new_row(saved: SavedState, record: Record, resume: bool, place: Place)
     if covers_start(progress, record) and not resume:
         return None
     return int(np.searchsorted(record.time, progress.last_time, side="right")) if record.has_time else 0
+
+
+def continued(
+    subject: Subject,
+    saved: SavedState,
+    read: Callable[[DateOrder | None], Record],
+    resume: bool,
+    place: Place,
+) -> tuple[Record, int | None]:
+    """A whole record and its first new row, which is None if the saved state has to be let go."""
+    order = saved.progress.date_order
+    try:
+        record = read(order)  # one day's dates cannot show whether day or month comes first
+    except ModiagError:
+        if order is None:
+            raise
+        record, order = read(None), None
+    first = first_new_row(saved.progress, record, resume, place)
+    if changed := changed_settings(saved, subject):
+        if resume or not covers_start(saved.progress, record):
+            raise another_study(changed, place)
+        first = None
+    if first is None:
+        advice = "" if record.has_time else "; rows without times go on only with --resume"
+        advice = f"; the study differs in its {listing(changed)}" if changed else advice
+        _warn(f"starting anew; the earlier state in {place} is kept as {PREVIOUS}{advice}")
+        return read(None) if order else record, None
+    if first and record.has_time and not covers_start(saved.progress, record):
+        _warn(f"{first:,} rows are no later than the saved state, and were left out")
+    return record, first
+
+
+def _warn(message: str) -> None:
+    warnings.warn(ModiagWarning(message), stacklevel=3)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from modiag.model.dae import Variable
 from modiag.monitoring.events import Candidate, Event
-from modiag.monitoring.wear import Course, held_for
+from modiag.monitoring.wear import Course, held_for, spans
 from modiag.runtime.filtering import Flags, Indices
 
 _TOGETHER = 20  # rows
@@ -37,30 +37,74 @@ def with_coincidences(events: list[Event]) -> list[Event]:
     return found
 
 
-def implausible(course: Course, variable: Variable, size: float, drift: float) -> list[Event]:
-    """Health beyond its `min` or `max`, or moved by more than its whole `size` faster than it can drift."""
-    lowest = -math.inf if variable.minimum is None else variable.minimum
-    highest = math.inf if variable.maximum is None else variable.maximum
-    beyond = np.maximum(lowest - course.values, course.values - highest)
-    is_outside = beyond > _SURE_SIGMAS * course.sigmas
-    events = _spans(course, "out of bounds", is_outside, beyond <= course.sigmas)
-    distance, allowance = abs(course.values - course.nominal), drift * np.arange(1, len(course.rows) + 1)
-    reach = np.minimum.accumulate(np.minimum(distance - allowance, 0.0)) + allowance
-    return events or _spans(course, "implausible", distance > reach + size, distance < size)
+@dataclass(frozen=True)
+class _Excursions:
+    """`recent` are the last rows, with their verdicts in `is_wrong` and `is_right`."""
+
+    shape: str
+    events: tuple[Event, ...] = ()
+    recent: Course | None = None
+    is_wrong: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    is_right: Flags = field(default_factory=lambda: np.zeros(0, bool))
+
+    def after(self, more: Course, is_wrong: Flags, is_right: Flags) -> _Excursions:
+        course, events, first = more.behind(self.recent), list(self.events), len(self.is_wrong)
+        is_wrong, is_right = np.append(self.is_wrong, is_wrong), np.append(self.is_right, is_right)
+        is_open = bool(events) and events[-1].end_row is None
+        if is_open or is_wrong.any():
+            sure = held_for(is_wrong, _SURE_ROWS), held_for(is_right, _SURE_ROWS)
+            for alarm, end in spans(*sure, first, is_open=is_open):
+                if alarm is not None:
+                    last_end = events[-1].end_row if events else None
+                    onset = max(int(course.rows[max(alarm - _APPROACH_ROWS, 0)]), last_end or 0)
+                    events.append(
+                        Event("unexplained", course.name, onset, int(course.rows[alarm]), self.shape)
+                    )
+                so_far = [value for _, value in events[-1].size]
+                values = np.append(so_far, course.values[first if alarm is None else alarm : end])
+                furthest = ((course.name, float(values[abs(values - course.nominal).argmax()])),)
+                events[-1] = replace(events[-1], size=furthest, end_row=end and int(course.rows[end]))
+        last = slice(-_APPROACH_ROWS, None)
+        return _Excursions(self.shape, tuple(events), course[last], is_wrong[last], is_right[last])
 
 
-def _spans(course: Course, shape: str, is_wrong: Flags, is_right: Flags) -> list[Event]:
-    alarms, ends = (np.flatnonzero(held_for(condition, _SURE_ROWS)) for condition in (is_wrong, is_right))
-    events, start = [], 0
-    while len(later := alarms[alarms >= start]):
-        alarm = int(later[0])
-        onset, start = max(alarm - _APPROACH_ROWS, start), int(ends[ends > alarm].min(initial=len(is_wrong)))
-        values = course.values[alarm:start]
-        furthest = ((course.name, float(values[abs(values - course.nominal).argmax()])),)
-        rows = int(course.rows[onset]), int(course.rows[alarm])
-        end = int(course.rows[start]) if start < len(is_wrong) else None
-        events.append(Event("unexplained", course.name, *rows, shape, furthest, (), end))
-    return events
+@dataclass(frozen=True)
+class Plausibility:
+    """Health beyond its `min` or `max`, or moved by more than its whole `size` faster than it can drift.
+
+    `slack` is the least that its distance from nominal has been, less all the drift of the `rows` till then.
+    """
+
+    variable: Variable
+    size: float
+    drift: float
+    rows: int = 0
+    slack: float = 0.0
+    outside: _Excursions = field(default_factory=lambda: _Excursions("out of bounds"))
+    too_fast: _Excursions = field(default_factory=lambda: _Excursions("implausible"))
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        return self.outside.events or self.too_fast.events
+
+    def after(self, course: Course) -> Plausibility:
+        lowest = -math.inf if self.variable.minimum is None else self.variable.minimum
+        highest = math.inf if self.variable.maximum is None else self.variable.maximum
+        beyond = np.maximum(lowest - course.values, course.values - highest)
+        distance = abs(course.values - course.nominal)
+        allowance = self.drift * (self.rows + np.arange(1, len(course.rows) + 1))
+        slack = np.minimum.accumulate(np.minimum(distance - allowance, self.slack))
+        return replace(
+            self,
+            rows=self.rows + len(course.rows),
+            slack=float(slack[-1]),
+            outside=self.outside.after(
+                course, beyond > _SURE_SIGMAS * course.sigmas, beyond <= course.sigmas
+            ),
+            too_fast=self.too_fast.after(
+                course, distance > slack + allowance + self.size, distance < self.size
+            ),
+        )
 
 
 def credible_rows(events: list[Event], rows: Indices) -> Flags:

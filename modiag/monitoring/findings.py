@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,18 +11,13 @@ from numpy.typing import NDArray
 from modiag.estimation.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.monitoring import compressor_fouling, credibility, wear
 from modiag.monitoring.blind_spots import blind_spots
-from modiag.monitoring.events import Candidate, Event
-from modiag.monitoring.run import Outcome
+from modiag.monitoring.chronicle import Chronicle, courses_of, is_used
+from modiag.monitoring.stream import Outcome
+from modiag.monitoring.tables import Table
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTLIER, OUTSIDE, RESTARTED
+from modiag.runtime.filtering import OUTLIER, OUTSIDE
 
-_SAME_WASH = 86400.0  # seconds: a wash is often noted by its day alone
 _CLEAN_SHARE = 0.1  # of each wash cycle
-
-
-def _runs(condition: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(condition, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 class Findings:
@@ -32,27 +26,18 @@ class Findings:
     def __init__(self, outcome: Outcome) -> None:
         self.outcome, self.subject, self.track = outcome, outcome.bank.subject, outcome.track
         self.times: Floats = outcome.clock["time"].to_numpy()
-        self._is_used = ((self.track["status"] != OUTSIDE) & (self.track["readings"] > 0)).to_numpy()
+        self._is_used = is_used(self.track)
         self.used: NDArray[np.int64] = self.track["row"].to_numpy()[self._is_used]
-        used_times = self.times[self.used]
         self._coordinates = coordinates = outcome.bank.coordinates
-        self._estimated = [
-            wear.Course(
-                name, nominal, self.used, used_times, *map(self.column, (f"health {name}", f"sigma {name}"))
-            )
-            for name, nominal in zip(self.subject.health, self.subject.nominal.tolist(), strict=True)
-        ]
         self.blind_spots = blind_spots(
             self.subject, coordinates.sigmas, coordinates.prior[coordinates.health]
         )
-        self._causes = credibility.with_coincidences(self._with_frozen(list(outcome.last.events)))
-        for course, k in zip(self._estimated, coordinates.health.tolist(), strict=True):
-            variable = self.subject.variables[k]
-            self._causes += credibility.implausible(
-                course, variable, coordinates.sizes[k], coordinates.drift[k]
-            )
-        self.is_credible = credibility.credible_rows(self._causes, self.used)
-        self.courses = [credibility.widened(course, self.is_credible) for course in self._estimated]
+        chronicle = Chronicle(outcome.bank, Table.of(outcome.clock), Table.of(self.track))
+        self.events = chronicle.events(outcome.last.events)
+        self.is_credible = credibility.credible_rows(self.events, self.used)
+        self.courses = [
+            credibility.widened(x, self.is_credible) for x in courses_of(self.subject, self.track)
+        ]
 
     def column(self, name: str) -> Floats:
         """Over the rows that were used."""
@@ -68,61 +53,11 @@ class Findings:
         return columns | {"used": np.isin(rows, self.used).astype(np.int8)}
 
     def limits(self, course: wear.Course) -> list[tuple[float, float]]:
-        return course.sides(self.subject.study.health[course.name].limit)
-
-    @cached_property
-    def events(self) -> list[Event]:
-        doubtful = self.used[~self.is_credible]
-        events = self._with_washes([e for e in self._causes if e.kind != "wash" or e.row not in doubtful])
-        for course in (course.only(self.is_credible) if len(doubtful) else course for course in self.courses):
-            events += [event for side in self.limits(course) for event in wear.crossings(course, *side)]
-        restarts = self.track["row"].to_numpy()[(self.track["status"] == RESTARTED).to_numpy()]
-        for group in np.split(restarts, np.flatnonzero(np.diff(restarts) > 1000) + 1):
-            if len(group):
-                events.append(Event("restart", "restart", int(group[0]), int(group[0]), episodes=len(group)))
-        return sorted(events, key=lambda event: event.row)
-
-    def _with_washes(self, events: list[Event]) -> list[Event]:
-        """A wash that the data show within a day of an announced one is that one."""
-        near = min(_SAME_WASH, 2000 * self.outcome.calibration.interval)
-        for time in self.outcome.bank.kalman.washes:
-            if self.times[0] < time <= self.times[-1]:
-                seen = [
-                    k
-                    for k, e in enumerate(events)
-                    if e.kind == "wash" and abs(self.times[e.row] - time) <= near
-                ]
-                row = int(np.searchsorted(self.times, time))
-                if seen:
-                    events[seen[0]] = replace(events[seen[0]], shape="announced")
-                else:
-                    events.append(Event("wash", "wash", row, row, "announced"))
-        return events
+        return wear.sides(course.nominal, self.subject.study.health[course.name].limit)
 
     def flags(self, kind: str, name: str) -> NDArray[np.int8]:
         """Of a sensor's or an input's values, in every row."""
         return np.asarray(self.outcome.clock[f"{'input ' * (kind == 'input')}flag {name}"].to_numpy())
-
-    def _with_frozen(self, events: list[Event]) -> list[Event]:
-        subject, is_kept = self.subject, (self.outcome.clock["flag"] == KEPT).to_numpy()
-        shortest = subject.study.monitor.frozen_rows - 2
-        for kind, name in [
-            *(("sensor", x) for x in subject.sensors),
-            *(("input", x) for x in subject.inputs),
-        ]:
-            flags = self.flags(kind, name)
-            rows = np.flatnonzero(is_kept & (flags != MISSING))
-            for begin, end in _runs(flags[rows] == FROZEN):
-                if end - begin >= shortest:
-                    onset, seen = int(rows[max(begin - 1, 0)]), int(rows[begin + shortest - 1])
-                    over = int(rows[end]) if end < len(rows) else None
-                    # The jump to the frozen value, or what follows from it, is no fault of its own.
-                    span = range(onset - 3, over or len(flags))
-                    events = [e for e in events if (e.name, e.cause) != (name, kind) or e.row not in span]
-                    events.append(
-                        Event(kind, name, onset, seen, "frozen", (), (Candidate(kind, name, 1.0),), over)
-                    )
-        return events
 
     @cached_property
     def forecasts(self) -> list[wear.Forecast]:
@@ -130,7 +65,7 @@ class Findings:
         jumps += self.used[~self.is_credible][-1:].tolist()
         passed = {event.name for event in self.events if event.kind == "limit" and event.end_row is None}
         found = [
-            wear.forecast(course, *side, max(jumps, default=0))
+            wear.forecast(course, self.times, *side, max(jumps, default=0))
             for course in self.courses
             for side in self.limits(course)
             if course.name not in passed

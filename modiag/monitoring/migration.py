@@ -18,7 +18,7 @@ _LABELS = {
 
 
 def from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
-    """The tables stay as they are: `saved_state.read_tables` reads both kinds."""
+    """The tables stay as they are: `saved_state.read_table` reads both kinds."""
     settings, tuning, checkpoint = saved["settings"], saved["calibration"]["tuning"], saved["checkpoint"]
     if tuning:
         spreads = [*tuning["spreads"], *[max(tuning["spreads"])] * len(settings["faults"])]

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from modiag.data.record import Record, read_record
 from modiag.data.source import Data, DataSource, files_of, sources_of
 from modiag.errors import ModiagError, Place
 from modiag.estimation.subject import Subject
 from modiag.files import PathLike
 from modiag.monitoring.compressor_fouling import parts_of
-from modiag.monitoring.findings import Findings
-from modiag.monitoring.locking import locked
-from modiag.monitoring.results.folder import write_results
-from modiag.monitoring.results.monitoring import Monitoring, monitoring_of
-from modiag.monitoring.run import Run, cores
+from modiag.monitoring.continuation import continued
+from modiag.monitoring.results.monitoring import Monitoring
+from modiag.monitoring.run import running
+from modiag.monitoring.stream import columns_of
+from modiag.study.data_keys import DateOrder
 from modiag.study.plant import Plant, as_plant, problem_of, target_of
 
 
@@ -69,17 +69,27 @@ def monitored(
     title: str | None = None,
     plotly: bool | Path = True,
 ) -> Monitoring:
-    if folder is None and resume:
-        raise ModiagError("there is no folder to resume from", "Give `output`.")
-    if folder and folder.exists() and not folder.is_dir():
-        raise ModiagError(
-            "this is a file, and the results need a folder", "Name a folder.", Place(str(folder))
-        )
-    with locked(folder) if folder else contextlib.nullcontext():
-        run = Run(subject, files, folder, resume)
-        findings = Findings(run.outcome(threads or cores(), progress or (lambda _: None)))
-        result = monitoring_of(findings)
-        if folder:
-            title = title or f"Health of {subject.problem.model.name.rpartition('.')[2]}"
-            write_results(folder, result, findings, title, (*subject.target.paths, *files_of(files)), plotly)
-    return result
+    def read(order: DateOrder | None) -> Record:
+        keys = subject.study.data
+        keys = keys.model_copy(update={"date_order": keys.date_order or order})
+        return read_record(files, columns_of(subject), keys, sample_time=subject.problem.sample_time)
+
+    with running(subject, folder, resume, threads) as run:
+        saved, place = run.saved, Place(str(folder))
+        record, first = continued(subject, saved, read, bool(resume), place) if saved else (read(None), None)
+        record, pending = record.since(first or 0), saved.rows_to_run if saved and first is not None else 0
+        subject.compilation.expect(len(record.time) + pending)
+        if saved and first is not None:
+            if not first:
+                saved.progress.marks[1:] = [[saved.progress.rows, 0]]
+            if len(record.time):
+                saved.live = {}  # how far `watch` had read no longer goes with the rows
+            run.resume()
+        run.take(record, progress or (lambda _: None), may_save=True)
+        try:
+            findings = run.findings(record.mended)
+        except ModiagError as error:
+            raise error.locate(Place(str(files[0]))) from None
+        assert run.stream
+        run.stream.save()
+        return run.results(findings, files_of(files), title, plotly)

@@ -30,6 +30,7 @@ from modiag.study.data_keys import DateOrder
 
 FORMAT = 2
 FOLDER, PREVIOUS = "state", "state.previous"
+TABLES = ("waiting", "clock", "track")
 _START_OVER = "Run all the data again with --fresh."
 
 
@@ -38,6 +39,7 @@ class Progress:
     """How far the record has been read.
 
     `marks` are [first row, checksum from there on]: for the whole record, and for the latest run's files.
+    While it `is_waiting`, no row has been run: all are in the table `waiting`.
     """
 
     has_time: bool
@@ -48,12 +50,16 @@ class Progress:
     last_time: float
     rows: int = 0
     marks: list[list[int]] = field(default_factory=lambda: [[0, 0]])
-    tables: dict[str, list[str]] = field(default_factory=lambda: {"clock": [], "track": []})
+    tables: dict[str, list[str]] = field(default_factory=dict)
+    is_waiting: bool = False
 
 
 @dataclass
 class SavedState:
-    """`settings` are what the results depend on. `checkpoint` is as `packed` made it."""
+    """`settings` are what the results depend on. `checkpoint` is as `packed` made it.
+
+    `live` is how far `watch` has read its source, and which events have been told.
+    """
 
     progress: Progress
     settings: dict[str, Any]
@@ -61,6 +67,11 @@ class SavedState:
     recent: list[Floats]
     checkpoint: dict[str, Any] | None
     pending: Rows
+    live: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def rows_to_run(self) -> int:
+        return self.progress.rows if self.progress.is_waiting else len(self.pending)
 
 
 def _floats(values: Any, *shape: int) -> Floats:
@@ -98,21 +109,28 @@ def load(folder: Path) -> SavedState | None:
         calibration = Calibration(**given | arrays | {"tuning": tuning})
         recent = [_floats(values) for values in saved["recent"]]
         return SavedState(
-            Progress(**saved["progress"]), settings, calibration, recent, saved["checkpoint"], rows
+            Progress(**saved["progress"]),
+            settings,
+            calibration,
+            recent,
+            saved["checkpoint"],
+            rows,
+            saved.get("live", {}),
         )
     except (OSError, ValueError, KeyError, TypeError):
         raise ModiagError("the saved state is damaged", _START_OVER, Place(str(path))) from None
 
 
-def save(folder: Path, state: SavedState, tables: dict[str, list[pl.DataFrame]]) -> None:
-    """`tables` have the rows since the last time."""
+def write_table(folder: Path, kind: str, number: int, frame: pl.DataFrame) -> str:
+    name = f"{kind}-{number:06d}-{secrets.token_hex(4)}.parquet"
+    with writing(folder / FOLDER / name) as file:
+        frame.write_parquet(file.buffer)
+    return name
+
+
+def save(folder: Path, state: SavedState) -> None:
+    """Its tables have been written."""
     home = folder / FOLDER
-    for kind, frames in tables.items():
-        if frames:
-            name = f"{kind}-{state.progress.rows:010d}-{secrets.token_hex(4)}.parquet"
-            with writing(home / name) as file:
-                pl.concat(frames).write_parquet(file.buffer)
-            state.progress.tables[kind].append(name)
     saved = {
         "format": FORMAT,
         "progress": asdict(state.progress),
@@ -121,12 +139,13 @@ def save(folder: Path, state: SavedState, tables: dict[str, list[pl.DataFrame]])
         "recent": state.recent,
         "checkpoint": state.checkpoint,
         "pending": asdict(state.pending),
+        "live": state.live,
     }
     with writing(home / "state.json") as file:
         file.write(json.dumps(saved, default=_listed, allow_nan=False))
     named = {name for names in state.progress.tables.values() for name in names}
-    for path in [*home.glob("clock-*.parquet"), *home.glob("track-*.parquet"), *home.glob(".*.tmp")]:
-        if path.name not in named:  # left by a run that was killed
+    for path in [*(path for kind in TABLES for path in home.glob(f"{kind}-*.parquet")), *home.glob(".*.tmp")]:
+        if path.name not in named:  # taken into a later file, or left by a run that was killed
             path.unlink(missing_ok=True)
 
 
@@ -143,16 +162,12 @@ def set_aside(folder: Path) -> None:
             raise ModiagError(cause, "Move it away, or name another folder.", Place(str(home))) from None
 
 
-def read_tables(folder: Path, names: list[str]) -> list[pl.DataFrame]:
-    frames = []
-    for name in names:
-        path = folder / FOLDER / Path(name).name
-        try:
-            frame = pl.read_parquet(path.read_bytes())
-            frames.append(frame.rename({"fate": "status"}, strict=False))  # its name in format 1
-        except (OSError, pl.exceptions.PolarsError):
-            raise ModiagError("this part of the saved state is lost", _START_OVER, Place(str(path))) from None
-    return frames
+def read_table(folder: Path, name: str) -> pl.DataFrame:
+    path = folder / FOLDER / Path(name).name
+    try:
+        return pl.read_parquet(path.read_bytes()).rename({"fate": "status"}, strict=False)  # as in format 1
+    except (OSError, pl.exceptions.PolarsError):
+        raise ModiagError("this part of the saved state is lost", _START_OVER, Place(str(path))) from None
 
 
 def packed(checkpoint: Checkpoint, kalman: KalmanFilter) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,21 +23,25 @@ class Course:
     name: str
     nominal: float
     rows: NDArray[np.int64]
-    times: Floats
     values: Floats
     sigmas: Floats
 
-    def only(self, is_kept: NDArray[np.bool_]) -> Course:
-        rows, times = self.rows[is_kept], self.times[is_kept]
-        return Course(self.name, self.nominal, rows, times, self.values[is_kept], self.sigmas[is_kept])
+    def __getitem__(self, part: slice | NDArray[np.bool_]) -> Course:
+        return Course(self.name, self.nominal, self.rows[part], self.values[part], self.sigmas[part])
 
-    def sides(self, limit: float | list[float] | None) -> list[tuple[float, float]]:
-        """Each limit, with the sign of the way beyond it."""
-        if isinstance(limit, list):
-            return [
-                (bound, sign) for bound, sign in zip(limit, (-1.0, 1.0), strict=True) if math.isfinite(bound)
-            ]
-        return [] if limit is None else [(limit, math.copysign(1.0, limit - self.nominal))]
+    def behind(self, earlier: Course | None) -> Course:
+        """The two joined."""
+        if earlier is None:
+            return self
+        pairs = (earlier.rows, self.rows), (earlier.values, self.values), (earlier.sigmas, self.sigmas)
+        return Course(self.name, self.nominal, *map(np.concatenate, pairs))
+
+
+def sides(nominal: float, limit: float | list[float] | None) -> list[tuple[float, float]]:
+    """Each limit, with the sign of the way beyond it."""
+    if isinstance(limit, list):
+        return [(bound, sign) for bound, sign in zip(limit, (-1.0, 1.0), strict=True) if math.isfinite(bound)]
+    return [] if limit is None else [(limit, math.copysign(1.0, limit - nominal))]
 
 
 @dataclass(frozen=True)
@@ -56,31 +61,67 @@ def held_for(condition: NDArray[np.bool_], rows: int) -> NDArray[np.bool_]:
     return np.asarray(index - np.maximum.accumulate(np.where(condition, -1, index)) >= rows)
 
 
-def crossings(course: Course, limit: float, sign: float) -> list[Event]:
-    """An estimate must be clearly or lastingly beyond the limit, and clearly back before it counts again."""
-    beyond, span = sign * (course.values - limit), abs(limit - course.nominal)
-    is_sure = held_for(beyond > 3 * course.sigmas, _SURE_ROWS)
-    is_lasting = held_for((beyond > 0) & (course.sigmas < span / 6), _LASTING_ROWS)
-    alarms = np.flatnonzero(is_sure | is_lasting)
-    backs = np.flatnonzero(held_for(beyond < -np.maximum(4 * course.sigmas, 0.1 * span), _SURE_ROWS))
-    within = np.flatnonzero(beyond <= 0)
-    events, start = [], 0
-    while len(later := alarms[alarms >= start]):
-        alarm = int(later[0])
-        onset = int(within[within < alarm].max(initial=-1)) + 1
-        start = int(backs[backs > alarm].min(initial=len(beyond)))
-        end = int(course.rows[start - _SURE_ROWS + 1]) if start < len(beyond) else None
-        size = ((course.name, limit),)
-        events.append(
-            Event("limit", course.name, int(course.rows[onset]), int(course.rows[alarm]), "", size, (), end)
-        )
-    return events
+def spans(
+    is_on: NDArray[np.bool_], is_off: NDArray[np.bool_], start: int, *, is_open: bool
+) -> Iterator[tuple[int | None, int | None]]:
+    """Where a latch is set and released, from `start` on. None is before that, or not yet."""
+    ons, offs = np.flatnonzero(is_on), np.flatnonzero(is_off)
+    while is_open or len(ons := ons[ons >= start]):
+        on = None if is_open else int(ons[0])
+        off = next(iter(offs[offs >= (start if on is None else on + 1)].tolist()), None)
+        yield on, off
+        if off is None:
+            return
+        start, is_open = off, False
 
 
-def forecast(course: Course, limit: float, sign: float, since_row: int) -> Forecast | None:
-    """A straight line through the later half of the rows since the last jump, if its slope is clear."""
+@dataclass(frozen=True)
+class Crossings:
+    """An estimate must be clearly or lastingly beyond the limit, and clearly back before it counts again.
+
+    `recent` are the last rows. `onset` is where the estimate went beyond, if it is so in the first of them.
+    """
+
+    limit: float
+    sign: float
+    events: tuple[Event, ...] = ()
+    recent: Course | None = None
+    onset: int | None = None
+
+    def after(self, more: Course) -> Crossings:
+        if not len(more.rows):
+            return self
+        course, events = more.behind(self.recent), list(self.events)
+        beyond, span = self.sign * (course.values - self.limit), abs(self.limit - course.nominal)
+        is_sure = held_for(beyond > 3 * course.sigmas, _SURE_ROWS)
+        is_lasting = held_for((beyond > 0) & (course.sigmas < span / 6), _LASTING_ROWS)
+        is_back = held_for(beyond < -np.maximum(4 * course.sigmas, 0.1 * span), _SURE_ROWS)
+
+        def onset_of(place: int) -> int:
+            within = np.flatnonzero(beyond[:place] <= 0)
+            if len(within) or self.onset is None:
+                return int(course.rows[within.max(initial=-1) + 1])
+            return self.onset
+
+        first, is_open = len(course.rows) - len(more.rows), bool(events) and events[-1].end_row is None
+        for alarm, back in spans(is_sure | is_lasting, is_back, first, is_open=is_open):
+            if alarm is not None:
+                size = ((course.name, self.limit),)
+                events.append(Event("limit", course.name, onset_of(alarm), int(course.rows[alarm]), "", size))
+            if back is not None:
+                events[-1] = replace(events[-1], end_row=int(course.rows[back - _SURE_ROWS + 1]))
+        kept = max(len(course.rows) - _LASTING_ROWS, 0)
+        return replace(self, events=tuple(events), recent=course[kept:], onset=onset_of(kept))
+
+
+def forecast(course: Course, clock: Floats, limit: float, sign: float, since_row: int) -> Forecast | None:
+    """A straight line through the later half of the rows since the last jump, if its slope is clear.
+
+    `clock` has the time of every row of the record.
+    """
     first = (int(np.searchsorted(course.rows, since_row)) + len(course.rows)) // 2
-    times, values = course.times[first:] - course.times[-1], course.values[first:]
+    now = float(clock[course.rows[-1]])
+    times, values = clock[course.rows[first:]] - now, course.values[first:]
     if len(times) < _FEWEST_ROWS:
         return None
     rate, level = np.polyfit(times, values, 1).tolist()
@@ -89,6 +130,6 @@ def forecast(course: Course, limit: float, sign: float, since_row: int) -> Forec
     speed, doubt, left = sign * rate, 2 * math.sqrt(2) * sigma / -float(times[0]), sign * (limit - level)
     if speed <= doubt:
         return None
-    now, margin = float(course.times[-1]), 2 * float(course.sigmas[-1])
+    margin = 2 * float(course.sigmas[-1])
     waits = (left / speed, (left - margin) / (speed + doubt), (left + margin) / (speed - doubt))
     return Forecast(course.name, limit, rate, *(now + max(wait, 0.0) for wait in waits))

@@ -25,6 +25,7 @@ class Entry(Labelled):
 
 class Measured(Entry):
     column: str | None = None
+    node: str | None = None  # on an OPC UA server
     unit: str | None = None
     model_unit: str | None = None  # where the model states none
     valid: Bounds | None = None  # rows outside are skipped

@@ -67,7 +67,7 @@ def test_a_run_that_is_killed_while_saving_loses_nothing(watch, data, tmp_path, 
         watch(data, output=tmp_path / "out")
     result = watch(data, output=tmp_path / "out")
     assert result.to_dict()["files"]["new_rows"] == ROWS - 4096 and same(result, whole)
-    assert len(list((tmp_path / "out" / "state").iterdir())) == 5
+    assert len(list((tmp_path / "out" / "state").iterdir())) == 4
 
 
 def test_other_data_for_the_same_times_start_anew_and_the_old_state_is_kept(watch, data, tmp_path):

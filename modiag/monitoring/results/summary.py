@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
         "health": {course.name: float(course.values[-1]) for course in findings.courses},
         "health_sigma": {course.name: float(course.sigmas[-1]) for course in findings.courses},
         "model_fits": bool(findings.is_credible[-1]),
-        "events": [_event(findings, event) for event in findings.events],
+        "events": [event_of(event, lambda row: stamp(findings, times[row])) for event in findings.events],
         "forecasts": [
             {
                 "name": forecast.name,
@@ -80,9 +81,11 @@ def _latest(values: Any) -> float | None:
     return float(np.nanmean(last)) if np.isfinite(last).any() else None
 
 
-def _event(findings: Findings, event: Event) -> dict[str, Any]:
+def event_of(event: Event, stamp_of: Callable[[int], str | float]) -> dict[str, Any]:
+    """It needs no `Findings`, which a live monitor does not have."""
+
     def time_of(row: int | None) -> str | float | None:
-        return None if row is None else stamp(findings, findings.times[row])
+        return None if row is None else stamp_of(row)
 
     return {
         "kind": event.kind,
