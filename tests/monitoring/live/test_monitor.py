@@ -1,5 +1,6 @@
 import datetime
 import itertools
+import shutil
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ import modiag
 from modiag.monitoring.live import follower
 from modiag.monitoring.live.bulletin import Bulletin
 from tests.monitoring.live.records import ROWS, assert_alike, dated, outline, standing
-from tests.monitoring.tanks import STUDY, study_with, tanks
+from tests.monitoring.tanks import FIXTURES, STUDY, step, study_with, tanks
 
 
 def pieces(frame, sizes):
