@@ -10,7 +10,7 @@ import pytest
 from tests.models import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|toml|modelica)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)")
 TESTED_APART = ("modiag demo",)  # it takes a minute
 
@@ -32,6 +32,9 @@ def test_examples(page, tmp_path, monkeypatch, run):
         elif language == "toml":
             assert tomllib.loads(text)
             if named := re.match(r"# (\S+\.toml)\n", text):
+                (tmp_path / named[1]).write_text(text, "utf-8")
+        elif language == "modelica":
+            if named := re.match(r"// (\S+\.mo)\n", text):
                 (tmp_path / named[1]).write_text(text, "utf-8")
         else:
             for line in text.replace("\\\n", " ").splitlines():
