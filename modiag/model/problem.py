@@ -66,3 +66,4 @@ class Problem:
     faults: list[Fault]
     sample_time: float | None = None
     state_noise: dict[str, float] = field(default_factory=dict)
+    uncut: Problem | None = None  # whose sensors are the cut inputs that the study gives no value

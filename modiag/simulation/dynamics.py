@@ -67,11 +67,12 @@ def initialized(
 ) -> Dynamics:
     """`given` replaces the start time and the values of inputs and their derivatives."""
     problem, workshop = reduction.problem, Workshop()
+    valued = {*(given or ()), *_value_cut_inputs(problem, given or {})}
     known = {ex.TIME: problem.model.experiment.get("StartTime", 0.0)} | problem.values
     known |= AT_REST | dict(given or {})
     space = reduction.structural
     needed = _needed(reduction, space, all_states, known)
-    assumed = [e.name for e in problem.inputs if e.is_assumed and e.symbol in needed.difference(given or ())]
+    assumed = [e.name for e in problem.inputs if e.is_assumed and e.symbol in needed - valued]
     if assumed:
         message = f"no value is given for the input {listing(assumed)}, so 0 is taken; use --set NAME=VALUE"
         warnings.warn(ModiagWarning(message), stacklevel=2)
@@ -85,6 +86,22 @@ def initialized(
     dynamics.settle_at_start()
     dynamics.refuse_singular()
     return dynamics
+
+
+def _value_cut_inputs(problem: Problem, given: Mapping[Expr, float]) -> list[Expr]:
+    """Give them the values that they start with in the whole model, if that can be initialised."""
+    signals = [s.reading for s in problem.uncut.sensors if s.reading not in given] if problem.uncut else []
+    if not problem.uncut or not signals:
+        return []
+    start = {ex.TIME: given[ex.TIME]} if ex.TIME in given else {}
+    try:
+        with warnings.catch_warnings(action="ignore", category=ModiagWarning):
+            whole = initialized(Reduction(problem.uncut, signals), all_states=False, given=start)
+            _, values = whole.evaluate(whole.t0, whole.x0, whole.u0, whole.p0)
+    except ModiagError:
+        return []
+    problem.values.update(zip(signals, values.tolist(), strict=True))
+    return signals
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from modiag.model.dae import Model, Role, Variable
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
 from modiag.model.garbage import uncollected
-from modiag.model.problem import Fault, Health, Input, Problem, Sensor
+from modiag.model.problem import Fault, Health, Input, Noise, Problem, Sensor
 from modiag.model.source import Source
 from modiag.model.traversal import symbols
 from modiag.parser.names import normalize
@@ -78,9 +78,27 @@ class _Resolver:
         if assumed := [name for name in self._model.assumed if self._target.file.reads(name)]:
             message = f"these parameters have no value, and take their start value: {listing(assumed, 5)}"
             warnings.warn(ModiagWarning(message), stacklevel=2)
-        return Problem(
+        problem = Problem(
             self._model, size, self._values(), inputs, sensors, health, faults, self._study.sample_time, noise
         )
+        return replace(problem, uncut=self._uncut(problem))
+
+    def _uncut(self, problem: Problem) -> Problem | None:
+        whole = self._dependence.model
+        signals = [
+            Sensor(entry.name, entry.symbol, Noise(0.0))
+            for entry in problem.inputs
+            if whole.variables[name := entry.symbol.data[0]].role is Role.UNKNOWN
+            and name in self._dependence.row_of
+            and not (self._model.variables[name].value or name in self._set)
+        ]
+        if not signals:
+            return None
+        inputs = [e for e in problem.inputs if whole.variables[e.symbol.data[0]].role is Role.INPUT]
+        values = {
+            s: x for s, x in problem.values.items() if whole.variables[s.data[0]].role is not Role.UNKNOWN
+        }
+        return Problem(whole, problem.written_size, values, inputs, signals, [], [])
 
     def _variable(self, name: str, *roles: Role) -> Variable:
         variables = self._model.variables

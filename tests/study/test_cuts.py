@@ -44,6 +44,12 @@ def test_a_cut_drops_the_controller(study):
     assert analysis.equations == analysis.unknowns
 
 
+def test_a_cut_input_without_a_value_has_that_of_the_whole_model(study, tmp_path):
+    both = (COMMAND + WEATHER).replace("value = 8\n", "").replace("value = 10\n", "")
+    modiag.convert(study(both, weather="7 + sin(time)"), tmp_path / "room.py")
+    assert imported(tmp_path / "room.py").U0.tolist() == [20, 7]
+
+
 def test_a_cut_at_a_copy_cuts_where_it_is_set(study):
     result = modiag.simulate(study(COMMAND.replace("control.y", "room.Q")), stop=5, interval=1)
     assert result["room.T"] == pytest.approx(18 + np.exp(-result.time / 5))
