@@ -6,6 +6,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from modiag.calibration.fit import fit
+    from modiag.calibration.result import Fit
     from modiag.diagnosis.analyze import analyze
     from modiag.diagnosis.batch import batch
     from modiag.diagnosis.residuals import residuals
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "Batch",
+    "Fit",
     "Fleet",
     "HealthEstimates",
     "ModiagError",
@@ -60,6 +63,7 @@ __all__ = [
     "batch",
     "convert",
     "demo",
+    "fit",
     "flatten",
     "fleet",
     "gpa_estimate",
@@ -80,6 +84,7 @@ __all__ = [
 _HOMES = {
     "Analysis": "diagnosis.results.analysis",
     "Batch": "diagnosis.results.batch",
+    "Fit": "calibration.result",
     "Fleet": "monitoring.results.fleet",
     "HealthEstimates": "gpa.results.estimates",
     "ModiagError": "errors",
@@ -98,6 +103,7 @@ _HOMES = {
     "batch": "diagnosis.batch",
     "convert": "observers.convert",
     "demo": "monitoring.demo",
+    "fit": "calibration.fit",
     "flatten": "parser.flatten",
     "fleet": "monitoring.fleet",
     "gpa_estimate": "gpa.estimate",

@@ -17,7 +17,7 @@ from modiag.estimation.model_error import ModelError, Region
 from modiag.runtime.basics import Floats
 from modiag.study.fit_keys import Fitted, scatter_terms
 
-_OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
+OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
 _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only as a power
 _SETTLED = 0.03  # of a noise level's logarithm
 _GROWTH = 1.0  # of the error that varies within the range, one spread of operation beyond it
@@ -64,17 +64,20 @@ def _no_shape(region: Region, count: int) -> dict[str, Floats]:
     }
 
 
-def roughly(predictor: Predictor, estimate: Estimate, stated: Floats) -> Estimate:
-    """With the errors' median as the offsets, and so much noise that the filter takes no row for a spike."""
+def roughly(predictor: Predictor, estimate: Estimate) -> Estimate | None:
+    """With the errors' median as the offsets, and so much noise that the filter takes no row for a spike.
+
+    None if the model gives nearly no answers.
+    """
     errors = np.vstack([chunk.errors for chunk in predictor.chunks(estimate)])
+    if np.isfinite(errors).sum() < 0.1 * np.isfinite(predictor.readings).sum():
+        return None
     with warnings.catch_warnings(action="ignore"):
         middle = np.nan_to_num(np.nanmedian(errors, axis=0))
         scatter = np.nan_to_num(np.nanquantile(abs(errors - middle), 0.9, axis=0)) / 1.645
     predictor.forget_starts()
-    if len(estimate.values):
-        return replace(estimate, sigmas=np.maximum(stated, np.hypot(scatter, middle)))
     moved = estimate.having(offsets=estimate.error.offsets + middle * estimate.gains)
-    return replace(moved, sigmas=np.maximum(stated, scatter))
+    return replace(moved, sigmas=np.maximum(estimate.sigmas, scatter))
 
 
 class Calibrator:
@@ -89,14 +92,29 @@ class Calibrator:
         entries = map(subject.study.sensors.get, subject.sensors)
         is_stated = np.array([bool(entry and "sigma" in entry.model_fields_set) for entry in entries])
         self._least = self._stated * np.where(is_stated, 0.1, 0.01)
-        self._offset_spreads = self._stated * (_OFFSET_SIGMAS if len(first.values) else 1e4)
+        self._offset_spreads = self._stated * (OFFSET_SIGMAS if len(first.values) else 1e4)
         self._shape: ShapePrior | None = None
         self._has_converged = True
 
+    def coarse(self) -> Estimate:
+        """The parameters and offsets, with white noise as large as the errors, which shrinks as they do."""
+        for _ in range(8):
+            if len(self._estimate.values):
+                self._minimize(8)
+                self._predictor.forget_starts()
+            found, seen = self._observed()
+            if not len(self._estimate.values):
+                self._estimate = self._estimate.at(self._step(found.slope, found.information)[0])
+            sigmas = np.maximum(self._estimate.sigmas * seen.white_factors(), self._stated)
+            change = abs(np.log(sigmas / self._estimate.sigmas)).max()
+            self._estimate = replace(self._estimate, sigmas=sigmas)
+            if change < 0.15:
+                break
+        return self._estimate
+
     def calibrated(self) -> Calibrated:
+        """From a coarse estimate on."""
         predictor = self._predictor
-        self._estimate = roughly(predictor, self._estimate, self._stated)
-        self._parameters_and_offsets()
         region = region_of(predictor.subject, predictor.inputs, self._estimate.sigmas, predictor.interval)
         has_slow_errors = self._find_slow_errors()
         self._estimate = self._estimate.having(region=region, **_no_shape(region, len(self._stated)))
@@ -155,23 +173,6 @@ class Calibrator:
         )
         self._estimate = estimate.at(unknowns)
         return has_converged
-
-    def _parameters_and_offsets(self) -> None:
-        """With white noise as large as the errors, which shrinks as they do."""
-        for _ in range(8):
-            if len(self._estimate.values):
-                self._minimize(8)
-                self._predictor.forget_starts()
-            found, seen = self._observed()
-            if not len(self._estimate.values):
-                self._estimate = self._estimate.at(self._step(found.slope, found.information)[0])
-            sigmas = np.maximum(self._estimate.sigmas * seen.white_factors(), self._stated)
-            change, self._estimate = (
-                abs(np.log(sigmas / self._estimate.sigmas)),
-                replace(self._estimate, sigmas=sigmas),
-            )
-            if change.max() < 0.15:
-                return
 
     def _find_slow_errors(self) -> bool:
         if self._is_steady:

@@ -114,10 +114,7 @@ class Predictor:
             error = replace(error, covariance=0 * error.covariance, growth=0 * error.growth)
         coordinates = Coordinates(subject, self.interval, estimate.sigmas, error, is_healthy=is_healthy)
         kalman = KalmanFilter(coordinates, origin, np.zeros(0))
-        first = subject.count + len(subject.inputs)
-        kalman.model.parameters[[subject.entry_of(name) - first for name in error.parameters]] = (
-            estimate.values
-        )
+        kalman.model.parameters[list(map(subject.parameter_of, error.parameters))] = estimate.values
         return kalman
 
     def forget_starts(self) -> None:

@@ -23,6 +23,9 @@ class Search:
     spreads: Floats
     goal: float = 0.0  # an error that is small enough
 
+    def __getitem__(self, chosen: list[int]) -> Search:
+        return Search(self.start[chosen], self.lowest[chosen], self.highest[chosen], self.spreads[chosen])
+
     def is_at_bound(self, values: Floats) -> Floats:
         return np.asarray(np.minimum(values - self.lowest, self.highest - values) < 1e-3 * self.spreads)
 

@@ -26,6 +26,7 @@ COMMANDS = (
     "analyze",
     "convert",
     "simulate",
+    "fit",
     "monitor",
     "watch",
     "fleet",

@@ -98,6 +98,10 @@ class Subject:
         drives = [variable.name for variable in self.variables[self.count :]]
         return self.count + drives.index(parameter)
 
+    def parameter_of(self, name: str) -> int:
+        """Its place among the parameters."""
+        return self.entry_of(name) - self.count - len(self.inputs)
+
     def warn_of_hidden_health(self) -> None:
         """The extended filter may still tell these apart, as the plant moves."""
         for mode in modes_hidden_at(self.dynamics, self.points[0]):

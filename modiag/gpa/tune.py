@@ -105,7 +105,7 @@ def gpa_tune(
             ModiagWarning("the tuned model does not fit the data to within its noise"), stacklevel=2
         )
     if study is not None:
-        from modiag.gpa.tuned_study import write_tuned_study
+        from modiag.study.copies import write_tuned_study
 
         values = {q.expr.data[0]: value for q, value in zip(tuned, best.values.tolist(), strict=True)}
         sensors = [sensor.name for sensor in names.sensors]

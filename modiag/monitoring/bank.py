@@ -86,7 +86,14 @@ class Bank:
     of the scores along each sensor, and along the signature of each health parameter and suspect drive.
     """
 
-    def __init__(self, kalman: KalmanFilter, tuning: Tuning | None, pool: Executor | None) -> None:
+    def __init__(
+        self,
+        kalman: KalmanFilter,
+        tuning: Tuning | None,
+        pool: Executor | None,
+        healthy: Sequence[float] = (),
+    ) -> None:
+        self._healthy = healthy or (np.inf, np.inf)  # between these times, a misfit is the model's
         self.kalman, self.coordinates, self.subject, self._pool = (
             kalman,
             kalman.coordinates,
@@ -94,10 +101,7 @@ class Bank:
             pool,
         )
         self.sensor_count = sensors = len(kalman.sigmas)
-        self._watched = [
-            *self.coordinates.health.tolist(),
-            *(each.offset for each in self.coordinates.drives),
-        ]
+        self._watched = self.coordinates.watched
         scores, rate = sensors + len(self._watched), self.subject.study.monitor.false_alarms_per_year
         level = cusum.threshold(rate, kalman.interval, sensors + 1 + 2 * scores)
         thresholds = np.full(sensors + 1 + 2 * scores * len(cusum.SHIFTS), level)
@@ -128,6 +132,7 @@ class Bank:
         scores = np.hstack([run.sensor_scores, self.kalman.signature_scores(run, self._watched)])
         evidence = np.hstack([_scatter(run, others), cusum.evidence_of_shift(scores, self.tuning.spreads)])
         resets = [k for k in np.searchsorted(rows.number, start.resets).tolist() if k < len(rows)]
+        resets += np.flatnonzero((rows.time >= self._healthy[0]) & (rows.time <= self._healthy[1])).tolist()
         tests = cusum.cusum(start.tests, np.nan_to_num(evidence) / self.tuning.thresholds, resets)
         last = int(rows.number[-1])
         end = replace(

@@ -14,12 +14,10 @@ from modiag.parser.names import normalize
 from modiag.study.target import Target
 
 
-def write_tuned_study(
-    path: Path, target: Target, values: Mapping[str, float], outputs: list[str], protect: tuple[Path, ...]
-) -> None:
-    """`values` go by the model's names. What the command line has added to the study is written too.
+def copy_of(path: Path, target: Target, values: Mapping[str, float], outputs: list[str], remark: str) -> Any:
+    """The document to write at `path`, with what the command line has added to the study.
 
-    `outputs` are the names of all its sensors.
+    `values` go by the model's names, and get the `remark`. `outputs` are the names of all its sensors.
     """
     study, sources = target.study, target.sources
     document: Any = tomlkit.parse(target.toml.text if target.toml else "")
@@ -48,10 +46,16 @@ def write_tuned_study(
     parameters = tomlkit.table()
     parameters.update(others)
     for name, value in values.items():
-        parameters[name] = tomlkit.item(value).comment("tuned")
+        parameters[name] = tomlkit.item(value).comment(remark)
     document["parameters"] = parameters
+    return document
+
+
+def write_tuned_study(
+    path: Path, target: Target, values: Mapping[str, float], outputs: list[str], protect: tuple[Path, ...]
+) -> None:
     with writing(path, protect=protect) as file:
-        file.write(tomlkit.dumps(document))
+        file.write(tomlkit.dumps(copy_of(path, target, values, outputs, "tuned")))
 
 
 def _from(study: Path, file: Path) -> str:
