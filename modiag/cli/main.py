@@ -14,6 +14,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from modiag.cli.progress import showing_waits
 from modiag.cli.streams import checked_output, tell
 from modiag.errors import ModiagError, ModiagWarning, Place
 from modiag.files import expanded
@@ -106,7 +107,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("default", ModiagWarning)
         warnings.showwarning = _show_warning
         try:
-            with checked_output():
+            with checked_output(), showing_waits("Working"):
                 application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(
                     arguments, prog_name="modiag"
                 )

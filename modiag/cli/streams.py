@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TextIO, cast
 
+from modiag.cli.progress import line_cleared
 from modiag.errors import Place
 from modiag.files import write_failure
 
@@ -23,7 +24,7 @@ class _CheckedOutput:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        with self._checking():
+        with self._checking(), line_cleared():
             # Typer tries a stream with an empty write, and passes over any error.
             return 0 if text == "" else self._stream.write(text)
 
@@ -57,7 +58,8 @@ def checked_output() -> Iterator[None]:
 def tell(message: str) -> None:
     """Print on standard error. A message that cannot be shown is no reason to lose the results."""
     try:
-        print(message, file=sys.stderr or io.StringIO(), flush=True)
+        with line_cleared():
+            print(message, file=sys.stderr or io.StringIO(), flush=True)
     except OSError:
         _abandon(sys.stderr)
 

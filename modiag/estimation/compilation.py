@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+from modiag.activity import doing
 from modiag.codegen.loading import load_module
+from modiag.codegen.native.calling import native_loops
+from modiag.codegen.native.toolchain import BuildError, compiler
 from modiag.runtime import filtering, signatures
 from modiag.simulation.dynamics import Dynamics
 
@@ -38,36 +44,46 @@ def pointers():
 _FILTER_ENTRIES = """\
 run_filter, score_signatures, score_jumps = map(entry, (run_filter, score_signatures, score_jumps))
 """
-_WORTH_COMPILING = 20.0  # seconds of plain Python
-_WORTH_LOADING = 1.0
+# Seconds of plain Python.
+_WORTH_NUMBA, _WORTH_LOADING = 20.0, 1.0
+_WORTH_BUILDING = 2.0
 
 
 @dataclass(frozen=True)
 class Functions:
-    evaluate: Callable[..., int]
-    predict: Callable[..., int]
+    """`evaluate` and `predict` are in whichever form `run_filter` calls them."""
+
+    evaluate: object
+    predict: object
     run_filter: Callable[..., tuple[float, int, bool]]
     score_signatures: Callable[..., None]
     score_jumps: Callable[..., None]
 
 
 class Compilation:
-    """Starts in plain Python, and turns to Numba once the work, done or to come, would repay that."""
+    """Starts in plain Python, and turns to machine code once the work, done or to come, would repay that.
+
+    The machine's own compiler is tried first, and then Numba.
+    """
 
     def __init__(self, dynamics: Dynamics, equations: int) -> None:
         self._dynamics, self.is_compiled = dynamics, False
         self._seconds_a_row, self._seconds = 1e-3 + 1.5e-5 * equations, 0.0
+        self._has_compiler = compiler() is not None
         self._functions: dict[bool, Functions] = {}
 
     def expect(self, rows: int) -> None:
         """At the start of a run."""
         seconds, self._seconds = rows * self._seconds_a_row, 0.0
-        self.is_compiled |= seconds > _WORTH_COMPILING or (seconds > _WORTH_LOADING and self._is_cached())
+        if self._has_compiler:
+            self.is_compiled |= seconds > _WORTH_BUILDING / 2
+        else:
+            self.is_compiled |= seconds > _WORTH_NUMBA or (seconds > _WORTH_LOADING and self._is_cached())
 
     def count(self, rows: int) -> None:
         """Explaining alarms may take more than the data themselves."""
         self._seconds += rows * self._seconds_a_row
-        self.is_compiled |= self._seconds > 0.5 * _WORTH_COMPILING
+        self.is_compiled |= self._seconds > (_WORTH_BUILDING if self._has_compiler else _WORTH_NUMBA / 2)
 
     def _is_cached(self) -> bool:
         files = [getattr(module, "__file__", None) for module in (self.module(numba=True), _filter_module())]
@@ -80,14 +96,45 @@ class Compilation:
         return self._dynamics.module(numba=numba, appendix=_MODEL_POINTERS)
 
     def functions(self) -> Functions:
-        numba = self.is_compiled
-        if numba not in self._functions:
-            loop, scores = (_filter_module(),) * 2 if numba else (filtering, signatures)
+        is_compiled = self.is_compiled
+        if is_compiled not in self._functions:
+            found = self._native() if is_compiled and self._has_compiler else None
+            self._functions[is_compiled] = found or self._in_python(numba=is_compiled)
+        return self._functions[is_compiled]
+
+    def _native(self) -> Functions | None:
+        """None if the compiler fails, or the model has a part without a translation."""
+        with doing("Compiling the model and the filter"), ThreadPoolExecutor(1) as pool:
+            loops = pool.submit(_native_loops)
+            model = self._dynamics.native
+        return Functions(*model, *found) if model and (found := loops.result()) else None
+
+    def _in_python(self, *, numba: bool) -> Functions:
+        loop, scores = (_filter_module(),) * 2 if numba else (filtering, signatures)
+        with doing("Compiling the model with Numba"):
             evaluate, predict = _pointers(self.module(numba=numba))
-            self._functions[numba] = Functions(
-                evaluate, predict, loop.run_filter, scores.score_signatures, scores.score_jumps
-            )
-        return self._functions[numba]
+        run_filter = _announced(loop.run_filter) if numba else loop.run_filter
+        return Functions(evaluate, predict, run_filter, scores.score_signatures, scores.score_jumps)
+
+
+def _announced(jitted: Any) -> Callable[..., Any]:
+    """Numba compiles a function when it is first called."""
+
+    def call(*arguments: object) -> Any:
+        with (
+            nullcontext() if getattr(jitted, "signatures", True) else doing("Compiling the filter with Numba")
+        ):
+            return jitted(*arguments)
+
+    return call
+
+
+@functools.cache
+def _native_loops() -> list[Callable[..., Any]] | None:
+    try:
+        return native_loops([filtering.run_filter, signatures.score_signatures, signatures.score_jumps])
+    except BuildError:
+        return None
 
 
 def _filter_module() -> ModuleType:

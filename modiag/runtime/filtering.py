@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ from modiag.runtime.kalman import Update, add_outer, combined, discretize, predi
 
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Matrix = Annotated[Floats, 2]  # the number of axes, for `codegen.native`
+Matrices = Annotated[Floats, 3]
 ModelFunction = Callable[..., int]
 
 USED, OUTLIER, RESTARTED, OUTSIDE = range(4)  # the status of a row
@@ -32,6 +34,7 @@ LONGEST_SPIKE = 3  # rows
 _MOVED = 5e-4  # of a variable's size
 _OLDEST_JACOBIAN = 50  # rows
 _DEAD_INPUT_SAMPLES = 1000.0  # over which a missing input is expected to return to its last value
+_SWITCH_TIMING = 0.4  # samples: a real switch is late by its controller's scan, or its contact's travel
 _NOISE_REACH = 4.0  # standard deviations
 
 
@@ -51,7 +54,7 @@ class Model(NamedTuple):
     interval: float  # the usual time between rows
     settling_time: float  # zero for a plant that does not settle
     gate: float  # the misfit beyond which a row is an outlier
-    jacobians: Floats  # at the operating points of a constant gain; none for the extended filter
+    jacobians: Matrices  # at the operating points of a constant gain; none for the extended filter
 
 
 class Layout(NamedTuple):
@@ -70,7 +73,7 @@ class Belief(NamedTuple):
     """All that the filter knows after a row. Noise and drift are standard deviations in one sample."""
 
     state: Floats
-    covariance: Floats
+    covariance: Matrix
     drift: Floats
     input_noise: Floats
     inputs: Floats  # the latest values that were logged
@@ -86,10 +89,10 @@ class Samples(NamedTuple):
     """By row. A missing value is NaN, and an infinite sigma leaves a reading out."""
 
     time: Floats
-    inputs: Floats
-    readings: Floats
-    sigmas: Floats
-    scales: Floats  # by coordinate: what a unit of it adds to its sensor's reading
+    inputs: Matrix
+    readings: Matrix
+    sigmas: Matrix
+    scales: Matrix  # by coordinate: what a unit of it adds to its sensor's reading
     is_wash: Flags
     operating_point: Indices
 
@@ -97,8 +100,8 @@ class Samples(NamedTuple):
 class Scratch(NamedTuple):
     """What the model's functions work in."""
 
-    matrices: Floats
-    vectors: Floats
+    matrices: Matrices
+    vectors: Matrix
     rates: Floats
     outputs: Floats
 
@@ -107,16 +110,16 @@ class Trace(NamedTuple):
     """By row. `white`, `whitener` and `cross` are as in `kalman.Update`, and `slopes` is whitener · H."""
 
     status: Indices
-    outputs: Floats  # as the model predicted them, without the sensors' errors
-    state: Floats
-    variance: Floats
+    outputs: Matrix  # as the model predicted them, without the sensors' errors
+    state: Matrix
+    variance: Matrix
     weight: Floats  # the share of the correction that was made
     log_determinant: Floats
-    white: Floats
-    whitener: Floats
-    cross: Floats
-    slopes: Floats
-    transition: Floats
+    white: Matrix
+    whitener: Matrices
+    cross: Matrices
+    slopes: Matrices
+    transition: Matrices
 
 
 class InputPath(NamedTuple):
@@ -137,11 +140,12 @@ class Linearization(NamedTuple):
     """`jacobian` has the slopes of the own states' rates, and then of the outputs, by a point's entries."""
 
     point: Floats
-    jacobian: Floats
+    jacobian: Matrix
     dt: float
-    transition: Floats  # of the own states
-    by_step: Floats  # their answer to each entry, if it changes at the start of `dt`
-    by_ramp: Floats  # and if it does so in a straight line
+    transition: Matrix  # of the own states
+    by_step: Matrix  # their answer to each entry, if it changes at the start of `dt`
+    by_ramp: Matrix  # and if it does so in a straight line
+    hold: Matrix  # their answer to a step in each of their rates
 
 
 @compiled
@@ -245,9 +249,9 @@ def _predict_state(
     scratch: Scratch,
 ) -> Prediction:
     """From the estimate. If the model fails there, from the design point: first the own states, then all."""
-    count = len(model.home)
+    count, state, w = len(model.home), belief.state, belief.workspace
+    path = _input_path(model, belief, inputs, dt, is_gap)
     for attempt in range(3):
-        is_gap = is_gap or attempt > 0
         state, w = belief.state.copy(), belief.workspace.copy()
         for k in range(count, len(state)):
             if layout.lifetime[k] < math.inf:
@@ -256,17 +260,17 @@ def _predict_state(
                 state[layout.rate_of[k]] += state[k] * dt / model.interval
             if attempt == 2 and layout.entry[k] >= 0:
                 state[k] = 0.0
-        _put(state[: (0, model.own, count)[attempt]], model.home)
-        path = _input_path(model, belief, inputs, dt, is_gap)
+        span = min(dt, model.settling_time) if is_gap else dt
+        if attempt > 0:
+            _put(state[: model.own if attempt == 1 else count], model.home)
+            path, span, is_gap = _input_path(model, belief, inputs, dt, True), model.settling_time, True
         _add_errors(model, layout, state, path)
-        span = model.settling_time if attempt > 0 else min(dt, model.settling_time) if is_gap else dt
-        is_solved = _integrate(predict, t, span, state[:count], path, w, scratch)
-        if is_solved:
-            break
-    for k in range(len(inputs)):
-        state[count + k] *= path.persistence[k]
-    status = OUTSIDE if not is_solved else RESTARTED if attempt == 2 else USED
-    return Prediction(status, is_gap, state, w, scratch.outputs.copy(), path)
+        if _integrate(predict, t, span, state[:count], path, w, scratch):
+            for k in range(len(inputs)):
+                state[count + k] *= path.persistence[k]
+            status = RESTARTED if attempt == 2 else USED
+            return Prediction(status, is_gap, state, w, scratch.outputs.copy(), path)
+    return Prediction(OUTSIDE, True, state, w, scratch.outputs, path)
 
 
 # ---------------------------------------- Linearising ----------------------------------------
@@ -301,7 +305,8 @@ def _jacobian(
 def _linearization(model: Model, point: Floats, jacobian: Floats, dt: float) -> Linearization:
     rates = jacobian[: model.own]
     step = discretize(rates[:, : model.own].copy(), dt, model.sizes)
-    return Linearization(point, jacobian, dt, step.transition, step.hold @ rates, step.ramp @ rates)
+    by_step, by_ramp = step.hold @ rates, step.ramp @ rates
+    return Linearization(point, jacobian, dt, step.transition, by_step, by_ramp, step.hold)
 
 
 @compiled
@@ -446,12 +451,59 @@ def _early_switch(
 
 
 @compiled
+def _late_switch(
+    evaluate: ModelFunction,
+    model: Model,
+    belief: Belief,
+    linear: Linearization,
+    predicted: Prediction,
+    t: float,
+    scratch: Scratch,
+) -> Floats:
+    """How far off the own states are if the plant took a little longer to switch than the model."""
+    x, u, p = predicted.state[: len(model.home)], predicted.path.end, predicted.path.parameters
+    before, after = scratch.rates.copy(), scratch.rates
+    if (
+        evaluate(t, x, u, p, belief.workspace.copy(), before, scratch.outputs) == FAILED
+        or evaluate(t, x, u, p, predicted.workspace, after, scratch.outputs) == FAILED
+    ):
+        return np.zeros(model.own)
+    return _SWITCH_TIMING * (linear.hold @ (before[: model.own] - after[: model.own]))
+
+
+@compiled
 def _open(model: Model, layout: Layout, covariance: Floats, predicted: Prediction, is_wash: bool) -> None:
     """Forget what a gap, a restart or a wash has made unknown."""
     for k in range(len(model.home)):
         is_unknown = predicted.is_gap if k < model.own else is_wash and layout.is_washed[k]
         if is_unknown or predicted.status == RESTARTED:
             covariance[k, k] += layout.prior[k]
+
+
+@compiled
+def _predict_covariance(
+    evaluate: ModelFunction,
+    predict: ModelFunction,
+    model: Model,
+    layout: Layout,
+    belief: Belief,
+    linear: Linearization,
+    predicted: Prediction,
+    t: float,
+    dt: float,
+    inputs: Floats,
+    scratch: Scratch,
+) -> tuple[Floats, Floats]:
+    """F, and F P Fᵀ + Q."""
+    own, transition = model.own, _transition(model, layout, linear, predicted.path, dt)
+    noise = _process_noise(model, layout, belief, linear, predicted.path, dt)
+    early = _early_switch(predict, model, belief, predicted, t, dt, scratch)
+    add_outer(noise[:own, :own], 1.0, early, early)
+    if not predicted.is_gap and not _is_same_mode(model, belief.workspace, predicted.workspace):
+        _across_switch(predict, model, layout, belief, predicted, t, inputs, dt, scratch, transition)
+        late = _late_switch(evaluate, model, belief, linear, predicted, t, scratch)
+        add_outer(noise[:own, :own], 1.0, late, late)
+    return transition, predict_covariance(belief.covariance, transition, noise)
 
 
 # ---------------------------------------- Updating ----------------------------------------
@@ -506,9 +558,7 @@ def _correct(
 
 
 @compiled
-def _record(
-    trace: Trace, row: int, belief: Belief, transition: Floats, slopes: Floats, found: Update
-) -> None:
+def _record(trace: Trace, row: int, belief: Belief, slopes: Floats, found: Update) -> None:
     trace.log_determinant[row] = found.log_determinant
     for k in range(len(belief.state)):
         trace.state[row, k], trace.variance[row, k] = belief.state[k], belief.covariance[k, k]
@@ -516,7 +566,32 @@ def _record(
     _put(trace.whitener[row].ravel(), found.whitener.ravel())
     _put(trace.cross[row].ravel(), found.cross.ravel())
     _put(trace.slopes[row].ravel(), (found.whitener @ slopes).ravel())
-    _put(trace.transition[row].ravel(), transition.ravel())
+
+
+@compiled
+def _update(
+    model: Model,
+    layout: Layout,
+    belief: Belief,
+    linear: Linearization,
+    predicted: Prediction,
+    prior: Floats,
+    samples: Samples,
+    row: int,
+    outliers: int,
+    trace: Trace,
+) -> int:
+    """Correct the prediction by this row's readings. Returns how many outliers there have been in a row."""
+    readings, scales = samples.readings[row], samples.scales[row]
+    slopes, innovation = _measurement(model, layout, linear, predicted, readings, scales)
+    found = update(prior, slopes, innovation, samples.sigmas[row])
+    misfit = float(found.white @ found.white)
+    outliers = outliers + 1 if misfit > model.gate else 0
+    trace.weight[row] = _outlier_weight(misfit, model.gate, outliers)
+    trace.status[row] = max(predicted.status, OUTLIER if outliers else USED)
+    _correct(model, belief, predicted.state, prior, found, trace.weight[row])
+    _record(trace, row, belief, slopes, found)
+    return outliers
 
 
 # ---------------------------------------- The loop ----------------------------------------
@@ -555,7 +630,7 @@ def run_filter(
         dt = t - time
         is_gap = is_lost or dt > GAP_SAMPLES * model.interval
         predicted = _predict_state(predict, model, layout, belief, t, dt, inputs, is_gap, scratch)
-        is_lost, path = predicted.status == OUTSIDE, predicted.path
+        is_lost = predicted.status == OUTSIDE
         refused = row if is_lost else -1
         if is_lost:
             continue
@@ -569,33 +644,24 @@ def run_filter(
             if len(model.jacobians):
                 jacobian = model.jacobians[samples.operating_point[row]]
                 age *= row > 0 and samples.operating_point[row] == samples.operating_point[row - 1]
-            elif age > _OLDEST_JACOBIAN or _has_moved(model, linear, point, belief.input_noise):
+            elif (
+                age > _OLDEST_JACOBIAN
+                or _has_moved(model, linear, point, belief.input_noise)
+                or not _is_same_mode(model, belief.workspace, predicted.workspace)
+            ):
                 jacobian, age = _jacobian(evaluate, model, t, point, predicted.workspace, scratch), 0
             step = model.interval if predicted.is_gap else dt
             if age == 0 or abs(step - linear.dt) > 1e-6 * step:
                 linear = _linearization(model, linear.point if age else point, jacobian, step)
 
             _open(model, layout, belief.covariance, predicted, is_wash)
-            transition = _transition(model, layout, linear, path, dt)
-            if not predicted.is_gap and not _is_same_mode(model, belief.workspace, predicted.workspace):
-                _across_switch(predict, model, layout, belief, predicted, t, inputs, dt, scratch, transition)
-            noise = _process_noise(model, layout, belief, linear, path, dt)
-            apart = _early_switch(predict, model, belief, predicted, t, dt, scratch)
-            add_outer(noise[: model.own, : model.own], 1.0, apart, apart)
-            prior = predict_covariance(belief.covariance, transition, noise)
-
-            slopes, innovation = _measurement(
-                model, layout, linear, predicted, samples.readings[row], samples.scales[row]
+            transition, prior = _predict_covariance(
+                evaluate, predict, model, layout, belief, linear, predicted, t, dt, inputs, scratch
             )
-            found = update(prior, slopes, innovation, samples.sigmas[row])
-            misfit = float(found.white @ found.white)
-            outliers = outliers + 1 if misfit > model.gate else 0
-            trace.weight[row] = _outlier_weight(misfit, model.gate, outliers)
-            trace.status[row] = max(predicted.status, OUTLIER if outliers else USED)
-            _correct(model, belief, predicted.state, prior, found, trace.weight[row])
-            _record(trace, row, belief, transition, slopes, found)
+            _put(trace.transition[row].ravel(), transition.ravel())
+            outliers = _update(model, layout, belief, linear, predicted, prior, samples, row, outliers, trace)
 
         is_wash = False
         _put(belief.workspace, predicted.workspace)
-        _remember_inputs(model, belief, path, dt)
+        _remember_inputs(model, belief, predicted.path, dt)
     return time, outliers, is_lost

@@ -77,7 +77,7 @@ def discretize(a: Floats, dt: float, scale: Floats) -> Discretized:
 @compiled
 def predict_covariance(covariance: Floats, transition: Floats, noise: Floats) -> Floats:
     """F P Fᵀ + Q, kept symmetric."""
-    moved = transition @ covariance @ transition.T
+    moved = transition @ (transition @ covariance).T
     return combined(1.0, combined(0.5, moved, 0.5, moved.T), 1.0, noise)
 
 

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE, Indices, Trace
+from modiag.runtime.filtering import OUTSIDE, Indices, Matrices, Matrix, Trace
 from modiag.runtime.kalman import combined
 
 _FORGETTING = 0.97  # a signature is that of a change some thirty rows old
 
 
-def score_signatures(trace: Trace, own: int, coordinates: Indices, scores: Floats) -> None:
+def score_signatures(trace: Trace, own: int, coordinates: Indices, scores: Matrix) -> None:
     """Fill in, for each row and coordinate, the innovation along the signature of a recent step in it.
 
     While nothing has changed, each column is white noise of unit variance.
@@ -37,7 +37,7 @@ def score_signatures(trace: Trace, own: int, coordinates: Indices, scores: Float
                 error[i, k] = _FORGETTING * (moved[i, k] - trace.weight[row] * corrected[i, k])
 
 
-def score_jumps(trace: Trace, weights: Floats, scores: Floats, informations: Floats) -> None:
+def score_jumps(trace: Trace, weights: Floats, scores: Matrix, informations: Matrices) -> None:
     """Fill in the slope and curvature of the log-likelihood, for a jump of the state before each row.
 
     This is the backward pass of the Bryson–Frazier smoother, as de Jong and Penzer use it to find shocks.

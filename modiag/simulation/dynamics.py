@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from modiag.simulation.plain_equations import PlainEquations
 from modiag.simulation.reduction import Reduction, state_name
 from modiag.simulation.singularity import is_singular
 from modiag.study.cuts import cut_remedy
+
+if TYPE_CHECKING:
+    from modiag.codegen.native.model import NativeModel
 
 _MOST_STRAIN = 10.0
 _SWITCHES = ("Boolean", "enumeration")
@@ -284,6 +288,13 @@ class Dynamics:
         return load_module(
             equations_source(self.guarded_ode) + "\n\n" + appendix, numba=numba, runtime=runtime
         )
+
+    @cached_property
+    def native(self) -> NativeModel | None:
+        """`evaluate` and `predict` as machine code, if there is a compiler that can take them."""
+        from modiag.codegen.native.model import native_model
+
+        return native_model(self.guarded_ode, len(self.iterates))
 
     @cached_property
     def guarded_ode(self) -> Ode:

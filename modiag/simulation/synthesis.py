@@ -8,14 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from modiag import limits
+from modiag.activity import doing
 from modiag.errors import LimitError, ModiagError, Place, listing, suggest
 from modiag.model.problem import Problem
 from modiag.runtime.basics import FAILED, FINE, Floats
+from modiag.runtime.stepping import step_memory
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import operating_point
 from modiag.study.scenario import Course, Scenario, SensorFault
 
-_WORTH_COMPILING = 1.5e7  # rows times equations
+_WORTH_BUILDING, _WORTH_NUMBA = 1e6, 1.5e7  # rows times equations
 Locator = Callable[..., Place]
 
 
@@ -73,13 +75,15 @@ def simulated(problem: Problem, scenario: Scenario, place: Locator, tell: Callab
     design = operating_point(dynamics)
     start = operating_point(dynamics, drives[0, :given], drives[0, given:], near=design.x)
     work = len(times) * (len(problem.model.equations) + 60)
-    module = dynamics.module(numba=work > _WORTH_COMPILING)
-    x, memory = start.x.copy(), (dynamics.workspace(start.values), *module.step_memory(start.scale))
+    with doing("Compiling the model"):
+        native = dynamics.native if work > _WORTH_BUILDING else None
+    predict = native.predictor() if native else dynamics.module(numba=work > _WORTH_NUMBA).predict
+    x, memory = start.x.copy(), (dynamics.workspace(start.values), *step_memory(start.scale))
     readings = np.empty((len(times), len(problem.sensors)))
     for row, time in enumerate(times.tolist()):
         dt = interval if row else 0.0
         u, p = drives[row, :given], drives[row, given:]
-        status = module.predict(time - dt, dt, x, u, u, p, *memory, readings[row])
+        status = predict(time - dt, dt, x, u, u, p, *memory, readings[row])
         if status != FINE:
             cause = (
                 "the model has no solution"
