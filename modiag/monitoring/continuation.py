@@ -45,7 +45,7 @@ def settings_of(subject: Subject) -> dict[str, Any]:
 
 def changed_settings(state: SavedState, subject: Subject) -> list[str]:
     saved = state.settings
-    if state.progress.is_waiting:  # no row has been run
+    if state.progress.is_waiting and saved["baseline"]:  # nothing is final, and a bad baseline can be mended
         saved = {key: saved[key] for key in ("inputs", "sensors", "sample time", "time zone")}
     present, point = settings_of(subject), subject.points[0]
     if point.is_steady:  # the first release knew a model only by its steady readings
