@@ -13,7 +13,7 @@ START = datetime.datetime(2025, 3, 1)
 
 
 def eventful(rows=ROWS):
-    data = tanks(rows, clog=0.03 * np.arange(rows) / ROWS)
+    data = tanks(rows, clog=0.005 * np.arange(rows) / ROWS)
     data["h1"] += step(rows, 700, 0.03)
     data["h2"][1500:1600] = data["h2"][1499:1500]
     return pl.DataFrame(data)
