@@ -19,6 +19,7 @@ from modiag.model.traversal import postorder, symbols
 _DEEPEST_EXPRESSION = 30
 _DEEPEST_INDENT = 30
 _MOST_COPIES = 4
+_COPIED_SCOPE = 2000  # a chain of maps is slow to search, and a large map slow to copy
 
 # Python's precedence, loosest first.
 _CONDITIONAL, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
@@ -147,7 +148,7 @@ class _Group:
         names = [self._named.get(expr) or self._body.names.temporary() for expr in selects]
         for side, head in ((1, f"if {self._test(selects[0].args[0], scope)[0]}:"), (2, "else:")):
             self._body.add(head, depth)
-            inner: Scope = ChainMap({}, scope)
+            inner = dict(scope) if len(scope) < _COPIED_SCOPE else ChainMap({}, scope)
             values = [expr.args[side] for expr in selects]
             self.prepare(values, inner, depth + 1, top)
             for name, value in zip(names, values, strict=True):

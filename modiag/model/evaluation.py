@@ -18,6 +18,7 @@ _OPERATIONS = {
     "min": basics.minimum,
     "max": basics.maximum,
 }
+_ARITHMETIC = frozenset({"add", "subtract", "multiply", "divide", "power"})
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[Expr, float]) -> list[float]:
@@ -28,17 +29,26 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, float]) -> list[float]
         stack = [root]
         while stack:
             expr = stack[-1]
-            if expr in known:
-                stack.pop()
-                continue
-            args = expr.args
-            if expr.op == "select":
-                args = args[:1] if args[0] not in known else (args[1 if known[args[0]] else 2],)
-            missing = [arg for arg in args if arg not in known]
-            if missing:
-                stack += missing
-            else:
+            op, args = expr.op, expr.args
+            if op == "constant":
+                known[expr] = expr.data
+            elif op in _ARITHMETIC:  # nearly all nodes: no lists are made for them
+                left, right = args
+                if left not in known:
+                    stack.append(left)
+                    continue
+                if right not in known:
+                    stack.append(right)
+                    continue
+                known[expr] = _OPERATIONS[op](known[left], known[right])
+            elif expr not in known:
+                if op == "select":
+                    args = args[:1] if args[0] not in known else (args[1 if known[args[0]] else 2],)
+                if missing := [arg for arg in args if arg not in known]:
+                    stack += missing
+                    continue
                 known[expr] = _value(expr, [known[arg] for arg in args], values)
+            stack.pop()
         results.append(float(known[root]))
     limits.charge(3 * len(known))
     return results
@@ -46,8 +56,6 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, float]) -> list[float]
 
 def _value(expr: Expr, args: list[Any], values: Mapping[Expr, float]) -> Any:
     match expr.op:
-        case "constant":
-            return expr.data
         case "symbol":
             return values[expr]
         case "select" | "homotopy":

@@ -16,6 +16,7 @@ from modiag.model.loop import Loop
 from modiag.model.traversal import find_obstacle, postorder, substitute
 
 _INLINED_NODES = 40
+_RECENT_CALLS = 500
 
 
 class Function(Callee):
@@ -28,9 +29,15 @@ class Function(Callee):
         self.size = len(results)
         self.obstacle = find_obstacle(*results)
         self._partials: dict[int, Definition] = {}
+        self._recent: dict[tuple[float, ...], list[float]] = {}
 
     def evaluate(self, args: Sequence[float]) -> Sequence[float]:
-        return evaluate(self.results, dict(zip(self.parameters, args, strict=True)))
+        """The last results are kept, since the slopes of a medium all call the same few functions."""
+        if (key := tuple(args)) not in self._recent:
+            if len(self._recent) > _RECENT_CALLS:
+                self._recent.clear()
+            self._recent[key] = evaluate(self.results, dict(zip(self.parameters, args, strict=True)))
+        return self._recent[key]
 
     def inline(self, args: Sequence[Expr]) -> list[Expr]:
         return substitute(self.results, dict(zip(self.parameters, args, strict=True)))
