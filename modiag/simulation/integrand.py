@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from modiag.activity import doing
 from modiag.codegen.loading import Evaluate, load_module
 from modiag.codegen.memory import NO_MEMORY
 from modiag.codegen.module import MOST_COMPILED_LINES, equations_source
+from modiag.codegen.solving import Assignment, Iteration, needed_steps
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.evaluation import EVALUATION_ERRORS
+from modiag.model.function import effort
 from modiag.runtime.basics import FAILED, Floats
 from modiag.runtime.events import IS_UNDELAYED, event_iterator, starter
 from modiag.simulation.block_solver import Values
@@ -29,6 +32,9 @@ from modiag.simulation.singularity import shaken
 _NOTHING = np.empty(0)
 _TINY = 1e-3  # of `floor`
 _HISTORY = 200_000
+_STEPS_WORTH_BUILDING, _STEPS_WORTH_NUMBA = 2000, 100_000
+_WORK_WORTH_BUILDING = 1e7  # steps times operations
+_PER_ITERATION = 500  # operations that Newton's method adds for an unknown
 
 
 class Integrand:
@@ -73,7 +79,7 @@ class Integrand:
         self._rates = PlainEquations(replace(ode, outputs=(), status=ex.ZERO), dynamics.workshop)
         self._row = dynamics.evaluator([*checks, *ode.outputs])
         self._compiled: Evaluate | None = None
-        self._may_compile = True
+        self._may_build, self._may_use_numba, self._unseen = True, False, np.zeros(len(self._seen))
 
     def _refuse_impulses(self) -> None:
         dynamics = self.dynamics
@@ -127,15 +133,28 @@ class Integrand:
             np.copyto(self.guesses, reached, where=reached != self._accepted)
         self._accepted[:] = self.guesses
 
-    def compile(self) -> None:
-        """Let Numba evaluate the model from now on, unless it is too small to gain or too large."""
-        if not self._may_compile:
-            return
-        self._may_compile = False
-        source = equations_source(self._watched)
-        if (source.count("\n") > 200 or "_solver(" in source) and source.count("\n") <= MOST_COMPILED_LINES:
-            self._compiled = load_module(source, numba=True).evaluate
-            self._unseen = np.zeros(len(self._seen))
+    @cached_property
+    def _operations(self) -> int:
+        steps, _ = needed_steps(self._watched.steps, [*self._watched.rates, *self._watched.outputs])
+        values = [step.value for step in steps if isinstance(step, Assignment)]
+        residuals = [each for step in steps if isinstance(step, Iteration) for each in step.residuals]
+        return effort(values).operations + _PER_ITERATION * (
+            len(residuals) + effort(residuals).operations // 50
+        )
+
+    def compile(self, steps: float) -> None:
+        """Evaluate the model as machine code from now on, if so many more steps repay that."""
+        work = steps * self._operations
+        if self._may_build and steps > _STEPS_WORTH_BUILDING and work > _WORK_WORTH_BUILDING:
+            from modiag.codegen.native.model import native_evaluate
+
+            with doing("Compiling the model"):
+                self._compiled = native_evaluate(self._watched, self.dynamics.p0, self.w)
+            self._may_build, self._may_use_numba = False, self._compiled is None
+        if self._may_use_numba and steps > _STEPS_WORTH_NUMBA and work > 10 * _WORK_WORTH_BUILDING:
+            self._may_use_numba, source = False, equations_source(self._watched)
+            if source.count("\n") <= MOST_COMPILED_LINES:
+                self._compiled = load_module(source, numba=True).evaluate
 
     def rates(self, t: float, x: Floats, dx: Floats) -> None:
         """NaN where there are none, which makes the integrator step back."""

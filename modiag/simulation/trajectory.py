@@ -32,7 +32,7 @@ _FEWEST_STEPS = 200
 _WATCHED_STEPS = 2000
 _LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
 _JACOBIANS_BY_DIFFERENCES = 300
-_STEPS_WORTH_COMPILING = 100_000
+_STEPS_TO_JUDGE = 250
 
 
 def trajectory(
@@ -214,7 +214,7 @@ class Run:
 
     def _jacobian(self, t: float, x: Floats, dx: Floats) -> Any:
         self._jacobians += 1
-        if self._jacobians > _JACOBIANS_BY_DIFFERENCES:
+        if self._jacobians > max(_JACOBIANS_BY_DIFFERENCES, 0.08 * self.steps):  # they seem not to serve
             self.model.sharpen()
         return self.model.jacobian(t, x, dx)
 
@@ -265,21 +265,18 @@ class Run:
         self.steps += 1
         if self.steps % 64 == 0 and self._progress:
             self._progress((self._t - self._start) / self._span)
-        if self.steps % _WATCHED_STEPS == 0 and self._review_pace():
+        if self.steps % _STEPS_TO_JUDGE == 0:
+            # A run's first steps are its shortest, so it is not taken to need many times those so far.
+            rest = (self._stop - self._t) / max(self._t - self._start, 1e-300)
+            self.model.compile(self.steps * min(rest, 5.0))
+        if self.steps % _WATCHED_STEPS == 0 and self._has_stalled():
             raise self._stall()
 
-    def _review_pace(self) -> bool:
-        """Compile the model if the rest of the run repays that, and say whether the run has stalled."""
+    def _has_stalled(self) -> bool:
         self._milestones.append(self._t)
         stride = self._t - self._milestones[-2]
         if self.steps > self._most_steps or stride < 1e4 * _WATCHED_STEPS * math.ulp(self._t):
             return True
-        if stride > _LEAST_PROGRESS * self._span:
-            if len(self._milestones) > 3:
-                pace = (self._t - self._milestones[1]) / (len(self._milestones) - 2)
-                if (self._stop - self._t) / pace * _WATCHED_STEPS > _STEPS_WORTH_COMPILING:
-                    self.model.compile()
-            return False
         lately = self._milestones[-1 - _PATIENCE :]
         return len(lately) > _PATIENCE and self._t - lately[0] < _LEAST_PROGRESS * self._span
 

@@ -53,17 +53,50 @@ class NativeModel(NamedTuple):
 
 
 def native_model(ode: Ode, workspace_size: int) -> NativeModel | None:
+    addresses = _addresses(ode, workspace_size, NativeModel._fields)
+    return NativeModel(*addresses) if addresses else None
+
+
+def native_evaluate(ode: Ode, p: Floats, w: Floats) -> Callable[..., int] | None:
+    """`evaluate` alone, for Python to call with these `p` and `w`.
+
+    The other arrays are copied, which is quicker than asking NumPy for their addresses.
+    """
+    if not (addresses := _addresses(ode, len(w), ("evaluate",))):
+        return None
+    function = ctypes.PYFUNCTYPE(ctypes.c_longlong, ctypes.c_double, *[ctypes.c_void_p] * 6)(*addresses)
+    own_x, own_u, own_dx, own_y = (
+        np.zeros(len(v)) for v in (ode.states, ode.inputs, ode.states, ode.outputs)
+    )
+    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (own_x, own_u, p, w, own_dx, own_y)]
+
+    def evaluate(t: float, x: Floats, u: Floats, _p: Floats, _w: Floats, dx: Floats, y: Floats) -> int:
+        own_x[:], own_u[:] = x, u
+        status: int = function(t, *pointers)
+        dx[:], y[:] = own_dx, own_y
+        return status
+
+    return evaluate
+
+
+def _addresses(ode: Ode, workspace_size: int, names: tuple[str, ...]) -> list[int] | None:
     counts = map(len, (ode.states, ode.inputs, ode.parameters, ode.outputs))
     try:
-        return _built(equations_source(ode), *counts, workspace_size) if compiler() else None
+        return _built(equations_source(ode), names, *counts, workspace_size) if compiler() else None
     except (BuildError, Untranslatable):
         return None
 
 
 @functools.lru_cache(maxsize=16)  # a fleet's units share a model
 def _built(
-    equations: str, states: int, inputs: int, parameters: int, outputs: int, workspace: int
-) -> NativeModel:
+    equations: str,
+    names: tuple[str, ...],
+    states: int,
+    inputs: int,
+    parameters: int,
+    outputs: int,
+    workspace: int,
+) -> list[int]:
     matrices, vectors = step_memory(np.ones(states))
     counts = {
         "x": states,
@@ -82,7 +115,8 @@ def _built(
         assemble(equations, numba=True), "context", ["own", *(f"modiag_{name}" for name in _PARAMETERS)]
     )
     entries, scratch = [], 1
-    for name, listed in _PARAMETERS.items():
+    for name in names:
+        listed = _PARAMETERS[name]
         arguments = [
             Array(each, shape_of(shapes[each]), roots=frozenset([each])) if each in shapes else Scalar(each)
             for each in listed.split()
@@ -96,6 +130,4 @@ def _built(
     listing = program.listing("".join(entries))
     parts = (listing.constants, listing.prototypes, listing.model, listing.methods, *entries)
     built = library("\n".join([_HEAD.format(scratch=scratch), *parts]), "c")
-    return NativeModel(
-        *(ctypes.cast(built[f"modiag_{name}"], ctypes.c_void_p).value or 0 for name in _PARAMETERS)
-    )
+    return [ctypes.cast(built[f"modiag_{name}"], ctypes.c_void_p).value or 0 for name in names]
