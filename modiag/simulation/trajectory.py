@@ -33,6 +33,7 @@ _WATCHED_STEPS = 2000
 _LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
 _JACOBIANS_BY_DIFFERENCES = 300
 _STEPS_TO_JUDGE = 250
+_CRAWL = 1e-5  # of the whole span, in so many steps
 
 
 def trajectory(
@@ -147,7 +148,7 @@ class Run:
         model.end_before(instant)
         solver, steps = self._restarted(end), 0
         lookout.restart(0.1 * min(max(self._chatter.interval, 1e-9 * self._span), end - self._t))
-        knot, begun = -math.inf, self._t
+        knot, begun, passed = -math.inf, self._t, self._t
         while True:
             knot = knot if knot > self._t else model.kinks.knot_after(self._t)
             stop = min(end, knot, self._pulse if self._pulse > self._t else math.inf)
@@ -185,6 +186,11 @@ class Run:
                 return
             if steps % 32 == 0 and (self._absolute() > 100 * solver.absolute).any():
                 return
+            # BDF can lock into tiny steps of one length, whose own ringing keeps its error estimate up.
+            if steps % _STEPS_TO_JUDGE == 0:
+                if self._t - passed < _CRAWL * self._span:
+                    return
+                passed = self._t
 
     def _advance(self, t: float, states: Callable[[float], Floats]) -> None:
         """Accept a step up to `t`. A row that misses `t` by rounding waits, since an event may come."""
