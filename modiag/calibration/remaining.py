@@ -10,12 +10,14 @@ from modiag.calibration.calibrator import Calibrated, Calibrator, plain_estimate
 from modiag.calibration.prediction import Estimate, Predictor, Stretch
 from modiag.calibration.records import thinned
 from modiag.calibration.search import Search
+from modiag.estimation.coordinates import Coordinates
 from modiag.estimation.rows import Rows
 from modiag.estimation.start import start_of
 from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 
 _USUAL_PASSES = 12
+_WIDER = 3.0  # the rows then count a ninth too often
 
 
 def remaining_error(subject: Subject, rows: Rows, interval: float, origin: float) -> Calibrated | None:
@@ -28,7 +30,21 @@ def remaining_error(subject: Subject, rows: Rows, interval: float, origin: float
         return None
     calibrator = Calibrator(predictor, Search(*np.zeros((4, 0))), rough)
     calibrator.coarse()
-    return calibrator.calibrated()
+    found = calibrator.calibrated()
+    covariance = _offsets_prior(subject, found.estimate, len(rows), interval).tolist()
+    return replace(found, table=found.table.model_copy(update={"covariance_given_shape": covariance}))
+
+
+def _offsets_prior(subject: Subject, estimate: Estimate, rows: int, interval: float) -> Floats:
+    """The monitor goes over the same rows again, with health nominal at the first and free to drift.
+
+    So the offsets must not count as known already, and may hold the mean of that drift.
+    """
+    coordinates = Coordinates(subject, interval, estimate.sigmas)
+    effects = (
+        subject.influence(rows * interval)[:, : len(subject.health)] * coordinates.drift[coordinates.health]
+    )
+    return np.asarray(_WIDER**2 * estimate.error.covariance + effects @ effects.T * rows / 3)
 
 
 def _with_bias(predictor: Predictor, plain: Estimate) -> Estimate:

@@ -39,6 +39,19 @@ def opened(belief: Belief, coordinates: Sequence[int], jump: Floats, covariance:
     return belief._replace(state=state, covariance=wider)
 
 
+def given(belief: Belief, coordinates: Indices, values: Floats) -> Belief:
+    """The belief once these coordinates are known to have these values."""
+    cross = belief.covariance[coordinates]
+    sizes = np.sqrt(abs(cross[:, coordinates].diagonal())) + 1e-150
+    correlation = cross[:, coordinates] / np.outer(sizes, sizes) + 1e-9 * np.eye(len(sizes))
+    gain = np.linalg.solve(correlation, cross / sizes[:, None]).T / sizes
+    state, covariance = (
+        belief.state + gain @ (values - belief.state[coordinates]),
+        belief.covariance - gain @ cross,
+    )
+    return belief._replace(state=state, covariance=(covariance + covariance.T) / 2)
+
+
 def closed(belief: Belief, coordinates: Sequence[int]) -> Belief:
     """The belief that these errors are zero, and stay so."""
     state, covariance, drift = belief.state.copy(), belief.covariance.copy(), belief.drift.copy()
@@ -144,7 +157,7 @@ class KalmanFilter:
 
     def certain_of(self, x: Floats, inputs: Floats, time: float) -> Belief:
         """The belief that the model's states are `x` at this time in the data."""
-        coordinates, given = self.coordinates, len(inputs)
+        coordinates, count = self.coordinates, len(inputs)
         is_unknown = np.arange(len(coordinates)) >= len(x)
         return Belief(
             state=np.concatenate([x, np.zeros(len(coordinates) - len(x))]),
@@ -152,8 +165,8 @@ class KalmanFilter:
             drift=coordinates.drift,
             input_noise=np.where(self.subject.is_discrete, 0.0, self.subject.plant.input_noise),
             inputs=np.where(np.isnan(inputs), self.subject.dynamics.u0, inputs),
-            input_slopes=np.zeros(given),
-            input_activity=np.zeros(given),
+            input_slopes=np.zeros(count),
+            input_activity=np.zeros(count),
             workspace=self.subject.workspace,
             time=float(time - self.origin),
             outliers=LONGEST_SPIKE,

@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from modiag.estimation import cusum
-from modiag.estimation.kalman_filter import Filtered, KalmanFilter
+from modiag.estimation.kalman_filter import Filtered, KalmanFilter, given
 from modiag.estimation.rows import Rows
 from modiag.estimation.start import first_values, start_of
 from modiag.monitoring.events import Event
@@ -127,12 +127,22 @@ class Bank:
             return [job() for job in jobs]
         return [future.result() for future in [self._pool.submit(job) for job in jobs]]
 
+    def is_in_baseline(self, rows: Rows) -> Flags:
+        return np.asarray((rows.time >= self._healthy[0]) & (rows.time <= self._healthy[1]))
+
+    def block_from(self, rows: Rows) -> Rows:
+        """The first of these rows. None reaches across an end of the baseline."""
+        is_inside = self.is_in_baseline(rows := rows[:BLOCK])
+        return rows[: int((is_inside != is_inside[0]).argmax()) or BLOCK]
+
     def run(self, start: Checkpoint, rows: Rows, noise: Floats | None = None) -> Block:
+        if len(rows) and start.belief.time + self.kalman.origin < self._healthy[0] <= rows.time[0]:
+            start = replace(start, belief=given(start.belief, self.coordinates.health, self.subject.nominal))
         run, nominal, others = self._observers(start, rows, start.noise if noise is None else noise)
         scores = np.hstack([run.sensor_scores, self.kalman.signature_scores(run, self._watched)])
         evidence = np.hstack([_scatter(run, others), cusum.evidence_of_shift(scores, self.tuning.spreads)])
         resets = [k for k in np.searchsorted(rows.number, start.resets).tolist() if k < len(rows)]
-        resets += np.flatnonzero((rows.time >= self._healthy[0]) & (rows.time <= self._healthy[1])).tolist()
+        resets += np.flatnonzero(self.is_in_baseline(rows)).tolist()
         tests = cusum.cusum(start.tests, np.nan_to_num(evidence) / self.tuning.thresholds, resets)
         last = int(rows.number[-1])
         end = replace(

@@ -96,7 +96,7 @@ def _widened(usual: Tuning, coordinates: Coordinates, tests: dict[str, FittedTes
 def calibrate(
     subject: Subject, plain: Calibration, rows: Rows, washes: Floats, pool: Executor | None
 ) -> Calibration:
-    """Health is nominal, on average, over these rows."""
+    """Health is nominal where these rows begin."""
     counts, place = np.isfinite(rows.readings).sum(axis=0), subject.target.place("monitor", "baseline")
     remedy = "Name a longer period, in which the plant runs and its sensors work."
     if few := [name for name, count in zip(subject.sensors, counts, strict=True) if count < _FEWEST_ROWS]:

@@ -105,7 +105,7 @@ class Chronicle:
         ahead = copy.copy(self)
         if rest is not None:
             ahead._read_track(rest)
-        causes = credibility.with_coincidences(self._with_frozen(list(found)))
+        causes = credibility.with_coincidences(self._with_frozen([e for e in found if not e.is_small]))
         causes += [event for bounds in ahead._bounds for event in bounds.events]
         self._read_limits(causes)
         limits = self._limits if rest is None else self._crossed(self._limits, rest, causes)

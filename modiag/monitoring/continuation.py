@@ -21,7 +21,9 @@ from modiag.study.data_keys import DateOrder
 def settings_of(subject: Subject) -> dict[str, Any]:
     """What the results depend on."""
     study, plant = subject.study, subject.plant
-    ranges = {name: entry.valid for name, entry in (study.inputs | study.sensors).items() if entry.valid}
+    instruments = study.inputs | study.sensors
+    entries = {**instruments, **study.health, **study.faults}
+    ranges = {name: entry.valid for name, entry in instruments.items() if entry.valid}
     return {
         "inputs": subject.inputs,
         "sensors": subject.sensors,
@@ -38,6 +40,9 @@ def settings_of(subject: Subject) -> dict[str, Any]:
         "equations": subject.fingerprint,
         "valid ranges": sorted(f"{name} {low:g} {high:g}" for name, (low, high) in ranges.items()),
         "baseline": [str(moment) for moment in study.monitor.baseline or ()],
+        "fit": zlib.crc32(study.fitted.model_dump_json().encode()) if study.fitted else 0,
+        "instruments' drifts": sorted(f"{name} {x.drift:g}" for name, x in instruments.items() if x.drift),
+        "smallest changes": sorted(f"{name} {x.smallest}" for name, x in entries.items() if x.smallest),
         "false-alarm rate": study.monitor.false_alarms_per_year,
         "fouling indicators": sorted([*map(" ".join, parts_of(subject).items()), str(subject.output_count)]),
     }

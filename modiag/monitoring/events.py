@@ -34,6 +34,7 @@ class Event:
     is_provisional: bool = False
     revisions: int = 0  # how often its explanation has had to change
     calm_rows: int = 0  # for which a varying fault has been too small to see
+    is_small: bool = False  # below `smallest` so far, and therefore not reported
 
     @property
     def cause(self) -> str:

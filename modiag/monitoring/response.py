@@ -10,6 +10,7 @@ import numpy as np
 
 from modiag.estimation.coordinates import Suspect
 from modiag.estimation.kalman_filter import closed
+from modiag.monitoring.allowance import smallest
 from modiag.monitoring.bank import SETTLING_ROWS, Checkpoint
 from modiag.monitoring.events import Candidate, Event, ended, latest, with_event
 from modiag.monitoring.isolation import Diagnosis
@@ -49,7 +50,9 @@ class Response:
         """An error is estimated from now on, which keeps a sensor's use. An erratic one is left out."""
         hypothesis = self._hypothesis
         for suspect in hypothesis.suspects:
-            event = self._merged(self._event(suspect.kind, suspect.name, {suspect.name: self._size(suspect)}))
+            sizes = {suspect.name: self._size(suspect)}
+            is_small = hypothesis.shape != "erratic" and self._are_small(suspect.kind, sizes)
+            event = self._merged(replace(self._event(suspect.kind, suspect.name, sizes), is_small=is_small))
             self._let_vary([suspect.rate])
             if hypothesis.shape == "varying" and hypothesis.level:
                 self._set(replace(hypothesis.level, value=_HEADROOM * hypothesis.level.value))
@@ -59,6 +62,10 @@ class Response:
             is_restless = event.episodes > _MOST_EPISODES or event.revisions >= _MOST_REVISIONS
             if suspect.kind == "sensor" and (hypothesis.shape == "erratic" or is_restless):
                 self._leave_out(suspect)
+
+    def _are_small(self, kind: str, sizes: dict[str, float]) -> bool:
+        rows = self._window.rows[self._hypothesis.onset :]
+        return all(abs(size) < smallest(self._coordinates, kind, name, rows) for name, size in sizes.items())
 
     def _size(self, suspect: Suspect) -> float:
         window, hypothesis = self._window, self._hypothesis
@@ -95,7 +102,8 @@ class Response:
             return
         if not self.state.unsettled:
             sizes = dict(zip(hypothesis.names, hypothesis.jump.size.tolist(), strict=True))
-            self._add(self._event(best.kind, best.name, sizes))
+            if not self._are_small("health", sizes):
+                self._add(self._event(best.kind, best.name, sizes))
             self._doubt(-1)
         self.state = replace(self.state, unsettled=SETTLING_ROWS)
 
@@ -143,12 +151,18 @@ class Response:
         events = self.state.events
         if blamed := self._hypothesis.cleared:
             k = latest(events, blamed.kind, blamed.name)
+            if k is not None and events[k].is_small:
+                return self._put(k, new)
             if k is not None:
                 return self._put(k, replace(new, row=events[k].row, detected_row=events[k].detected_row))
         k = latest(events, new.cause, new.name)
         if k is None or self._row - (events[k].end_row or self._row) >= _SAME_FAULT_ROWS:
             return self._add(new)
         old = events[k]
+        if old.is_small:
+            return self._put(k, new)
+        if new.is_small and old.end_row is not None:
+            return self._add(new)
         if old.end_row is not None:
             again = replace(old, end_row=new.end_row, size=new.size, episodes=old.episodes + 1, revisions=0)
             return self._put(k, replace(again, shape="intermittent"))

@@ -10,6 +10,7 @@ import numpy as np
 from modiag.estimation.coordinates import Suspect
 from modiag.estimation.kalman_filter import closed
 from modiag.estimation.rows import Rows
+from modiag.monitoring.allowance import smallest
 from modiag.monitoring.bank import Bank, Block, Checkpoint
 from modiag.monitoring.events import Event, ended, with_event
 from modiag.monitoring.fit import fit_of
@@ -55,6 +56,7 @@ def reviewed(bank: Bank, block: Block) -> Block:
     for k, event in enumerate(state.events):
         if event.end_row is None and (suspect := bank.coordinates.suspect(event.cause, event.name)):
             event, is_gone = _followed(bank, block, suspect, event)
+            event = _outgrown(bank, block, suspect, event) if event.is_small else event
             state = replace(state, events=with_event(state.events, k, event))
             state = cleared(state, suspect, first_row, bank) if is_gone else state
     return replace(block, end=_deflated(bank, block, state) if state.inflation > 1 else state)
@@ -78,6 +80,19 @@ def _followed(bank: Bank, block: Block, suspect: Suspect, event: Event) -> tuple
         return replace(event, size=((event.name, error),)), False
     deviation = math.sqrt(abs(belief.covariance[suspect.offset, suspect.offset]))
     return event, abs(error) < min(3 * deviation, 0.3 * size)
+
+
+def _outgrown(bank: Bank, block: Block, suspect: Suspect, event: Event) -> Event:
+    """A small change becomes an event in the row in which its estimate passes `smallest`."""
+    limit = smallest(bank.coordinates, suspect.kind, suspect.name, block.rows)
+    error = error_of(suspect, block.end.belief, block.rows)
+    if abs(error) < limit:
+        return event
+    is_beyond = np.zeros(len(block.rows), bool)
+    if suspect.offset in block.run.active:
+        is_beyond = abs(block.run.trace.state[:, block.run.places([suspect.offset])[0]]) >= limit
+    row = int(block.rows.number[is_beyond.argmax() if is_beyond.any() else -1])
+    return replace(event, is_small=False, detected_row=row, size=((event.name, error),))
 
 
 def _is_sound(bank: Bank, block: Block, sensor: Suspect, fault: float) -> bool:

@@ -52,7 +52,7 @@ class Supervisor:
             elif self._is_too_long() or (is_end and self._open and done == len(self.rows)):
                 final.append(self._close(self._open.pop(0)))
             elif len(self.rows) >= done + BLOCK or (is_end and len(self.rows) > done):
-                rows = self.rows[done : done + BLOCK]
+                rows = self._bank.block_from(self.rows[done:])
                 self.checkpoint = self.checkpoint or self._bank.first_checkpoint(rows)
                 start = self._open[-1].end if self._open else self.checkpoint
                 self._open.append(reviewed(self._bank, self._bank.run(start, rows)))
@@ -60,6 +60,8 @@ class Supervisor:
                 return final
 
     def _is_too_long(self) -> bool:
+        if self._open and self._bank.is_in_baseline(self._open[-1].rows).any():
+            return True  # no onset is sought there
         is_first = self.checkpoint is not None and self.checkpoint.is_first
         return len(self._open) > (_FIRST_OPEN_BLOCKS if is_first else _OPEN_BLOCKS)
 
