@@ -75,7 +75,12 @@ class Observer(SampledObserver):
 @dataclass(frozen=True)
 class Named:
     name: str
-    about: str = ""
+    unit: str = ""
+    description: str = ""
+
+    @property
+    def about(self) -> str:
+        return " ".join(filter(None, [self.unit and f"[{self.unit}]", self.description]))
 
 
 @dataclass(frozen=True)

@@ -13,23 +13,32 @@ from modiag.simulation.operating_point import operating_point
 from modiag.study.schema import InputEntry
 
 
+def title_of(dynamics: Dynamics) -> str:
+    model = dynamics.reduction.problem.model
+    return f"{model.name} ({model.description})" if model.description else model.name
+
+
+def signals_of(dynamics: Dynamics) -> dict[str, list[Named]]:
+    problem = dynamics.reduction.problem
+
+    def named(name: str, symbol: Expr, unit: str = "") -> Named:
+        variable = problem.model.variables.get(symbol.data[0]) if symbol.op == "symbol" else None
+        if variable is None or symbol.data[1]:
+            return Named(name, unit)
+        return Named(name, unit or variable.unit, variable.description)
+
+    return {
+        "STATES": list(map(named, dynamics.state_names, dynamics.ode.states)),
+        "INPUTS": [named(entry.name, entry.symbol) for entry in problem.inputs],
+        "OUTPUTS": [named(sensor.name, sensor.reading, sensor.unit) for sensor in problem.sensors],
+    }
+
+
 def module_source(dynamics: Dynamics, entries: Mapping[str, InputEntry] | None = None) -> str:
     """`entries` are the study's inputs, across whose range the constant gain is tried."""
     problem = dynamics.reduction.problem
     point = operating_point(dynamics)
     linear = point.linear
-
-    def about(symbol: Expr) -> str:
-        variable = problem.model.variables.get(symbol.data[0]) if symbol.op == "symbol" else None
-        if variable is None or symbol.data[1]:
-            return ""
-        return " ".join(filter(None, [variable.unit and f"[{variable.unit}]", variable.description]))
-
-    names = {
-        "STATES": list(map(Named, dynamics.state_names, map(about, dynamics.ode.states))),
-        "INPUTS": [Named(entry.name, about(entry.symbol)) for entry in problem.inputs],
-        "OUTPUTS": [Named(sensor.name, about(sensor.reading)) for sensor in problem.sensors],
-    }
     where = "the steady state for U0" if point.is_steady else "X0, since no steady state is found"
     constants = {
         "X0": Constant(dynamics.x0, "The initial state, the inputs' values and the start time"),
@@ -65,11 +74,9 @@ def module_source(dynamics: Dynamics, entries: Mapping[str, InputEntry] | None =
     constants["_WORKSPACE"] = Constant(dynamics.workspace())
     ode = dynamics.guarded_ode
     return exported_source(
-        " ".join(
-            filter(None, [problem.model.name, problem.model.description and f"({problem.model.description})"])
-        ),
+        title_of(dynamics),
         ode,
-        names,
+        signals_of(dynamics),
         constants,
         singular_status=len(ode.messages) if dynamics.strains else 0,
         with_observer=bool(problem.sensors),

@@ -17,7 +17,8 @@ _MACROS = (
     "NAN INFINITY NULL DOMAIN SING OVERFLOW UNDERFLOW TLOSS PLOSS EDOM ERANGE MAXFLOAT X_TLOSS WIN32 WIN64 "
     "WINNT NDEBUG DEBUG errno linux unix i386 sun mips sparc complex cdecl math_errhandling float_t double_t "
     "fpclassify isfinite isinf isnan isnormal signbit isgreater isgreaterequal isless islessequal "
-    "islessgreater isunordered"
+    "islessgreater isunordered "
+    "finite significand drem gamma j0 j1 jn y0 y1 yn"  # math.h declares these too, unless the C is strict
 )
 MATH_FUNCTIONS = (
     "sqrt exp log log2 log10 log1p expm1 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh "
