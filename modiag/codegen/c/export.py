@@ -26,7 +26,7 @@ _CONSTANTS = (
     "STATES INPUTS OUTPUTS STATE_NAMES INPUT_NAMES OUTPUT_NAMES X0 U0 T0 X_OP SAMPLE_TIME CONSTANT_GAIN "
     "EXTENDED_GAIN FINE NO_SOLUTION NO_GAIN SINGULAR BAD_ARGUMENT H"
 ).split()
-_LOCALS = "x0 gain status k t dt x u y dx residual sigma readings".split()  # of the template's functions
+_LOCALS = "x0 gain status k t dt x u y dx residual sigma inputs readings".split()  # of the template's functions
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def _calls(program: Program, struct: _Struct, has_observer: bool) -> tuple[dict[
         sample = module["sampler"](
             module["_predict"], module["_linear_step"], module["_PARAMETERS"], module["_model"].singular, tuning
         )
-        x, residual = _given("self->x", states), _given("readings", outputs)
+        x, u, residual = _given("self->x", states), _given("inputs", inputs), _given("readings", outputs)
         is_extended = Scalar("self->is_extended", TRUTH)
         wanted["sample"] = sample, [Static(memory), is_extended, Scalar("self->t"), dt, x, u, residual]
         wanted["later"] = module["later"], [Scalar("self->t"), dt, memory.rounding]
