@@ -22,6 +22,7 @@ from modiag.study.schema import InputEntry
 _DOUBLINGS = 14  # errors are compared after 2 ** 14 samples, so that one which only drifts has a size
 _FAR_WORSE = 3.0
 _MOST_WORK = 2000  # settings times states
+_STEPS = 40  # towards a steady state: one takes about 12, and a setting without one takes all
 _LISTED = 4
 
 
@@ -65,7 +66,7 @@ def trials_of(design: ObserverDesign, entries: Mapping[str, InputEntry]) -> Iter
         u = np.array([setting.values.get(s, x) for s, x in zip(dynamics.ode.inputs, point.u, strict=True)])
         dynamics.restart_iterations(point.values)
         with contextlib.suppress(ModiagError, ArithmeticError, ValueError), np.errstate(all="ignore"):
-            x = steady_state(dynamics, point.x, u, point.p) if point.is_steady else point.x
+            x = steady_state(dynamics, point.x, u, point.p, _STEPS) if point.is_steady else point.x
             if x is not None:
                 plant = _relinearized(design.plant, linearizer(dynamics.t0, x, u, point.p))
                 ratios = _error_ratios(SampledPlant(plant, design.sample_time), gain, plant.scale)

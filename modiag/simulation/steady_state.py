@@ -24,7 +24,7 @@ _FAR = 1e4  # times a state's size
 _MODES = 6  # tried in turn; a thermostat has no mode with a steady state
 
 
-def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats | None:
+def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats, steps: int = _STEPS) -> Floats | None:
     """The steady state that the plant reaches from `x`, or else an unstable one nearby, or None.
 
     With events, it is one in which none is due. The plain evaluators keep its modes.
@@ -32,7 +32,7 @@ def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats 
     after = dynamics.settled(dynamics.t0, x, u, p)
     x, first = x if after is None else after, dynamics.iterates.copy()
     for _ in range(_MODES):
-        if (found := _in_one_mode(dynamics, x, u, p)) is None:
+        if (found := _in_one_mode(dynamics, x, u, p, steps)) is None:
             break
         try:
             after = dynamics.settled(dynamics.t0, found, u, p)
@@ -45,7 +45,7 @@ def steady_state(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats 
     return None
 
 
-def _in_one_mode(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats | None:
+def _in_one_mode(dynamics: Dynamics, x: Floats, u: Floats, p: Floats, steps: int) -> Floats | None:
     evaluate, differences = dynamics.evaluate, GroupedDifferences(dynamics.ode)
     start = dynamics.values_at(dynamics.t0, x, u, p)
 
@@ -66,7 +66,7 @@ def _in_one_mode(dynamics: Dynamics, x: Floats, u: Floats, p: Floats) -> Floats 
         sizes = _sizes(dynamics, x, u, p, rates)
         for faithful in (True, False):
             dynamics.restart_iterations(start)
-            if (found := _follow(rates, jacobian, x, sizes, faithful)) is not None:
+            if (found := _follow(rates, jacobian, x, sizes, faithful, steps)) is not None:
                 return np.concatenate([_without_residue(rates, found, sizes)[:own], x[own:]])
     dynamics.restart_iterations(start)
     return None
@@ -108,11 +108,12 @@ def _follow(
     x: Floats,
     sizes: Floats,
     faithful: bool,
+    steps: int,
 ) -> Floats | None:
     """While `faithful`, no step is so long that it would turn a growing mode round."""
     step, rate, last = math.nan, rates(x), math.inf
     fastest = abs(rate)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         scale = np.maximum(sizes, abs(x))
         slopes = jacobian(x, scale) * scale / scale[:, None]
         reach, speed = abs(slopes).sum(axis=1), abs(rate) / scale

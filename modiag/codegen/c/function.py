@@ -98,7 +98,8 @@ class Function(Statements):
             *self.outputs,
         ]
         kind = result.kind if isinstance(result, Scalar) else "void"
-        head = wrapped(f"static {kind} {name}({', '.join(parameters) or 'void'})")
+        listed = ", ".join(parameter.replace(" ", "\0") for parameter in parameters)  # each stays whole
+        head = wrapped(f"static {kind} {name}({listed or 'void'})").replace("\0", " ")
         code = "\n".join(
             wrapped(self._respelled(line).replace("\0", " 0" * (kind != "void"))) for line in lines
         )

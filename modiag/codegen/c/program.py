@@ -61,11 +61,12 @@ class _Source:
                 self.notes[token.start[0]], above = above, []
 
     def local_names(self) -> set[str]:
-        """Those of the functions that could be translated, which leaves out the ones that make closures."""
+        """Those of the functions that could be translated, which leaves out methods and makers of closures."""
         names: set[str] = set()
+        methods = {node for owner in self.tree.body if isinstance(owner, ast.ClassDef) for node in owner.body}
         for function in self.functions.values():
             nodes = list(ast.walk(function))[1:]
-            if not any(isinstance(node, ast.FunctionDef) for node in nodes):
+            if function not in methods and not any(isinstance(node, ast.FunctionDef) for node in nodes):
                 names.update(n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store))
                 names.update(node.arg for node in nodes if isinstance(node, ast.arg))
         return names
