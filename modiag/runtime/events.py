@@ -146,7 +146,8 @@ def trial_time(
             share = min(share, before[k] / (before[k] - weight * beyond[k]))
     if share > 1.0 or not 1e-3 < weight < 1e3:
         share = 0.5
-    return min(max(now + share * (bound - now), now + 0.5 * width), bound - 0.5 * width)
+    aim = now + share * (bound - now) - 0.25 * width  # just short, or rounding would decide the side
+    return min(max(aim, now + 0.5 * width), bound - 0.5 * width)
 
 
 @compiled

@@ -94,7 +94,7 @@ def test_two_link_into_one_program_and_any_text_stays_text(tmp_path, write, run)
     )
     program = compiled(tmp_path, "first.c", "2nd one.c", "main.c")
     name, message, rate, status = subprocess.check_output([program]).decode().split("|")
-    assert (name, status) == ("'a*/b\"'", "0")
+    assert (name, status) == ('a*/b"', "0")
     assert message.endswith('" */ ??/ \\ é\n')
     assert float(rate) == pytest.approx(-3 * (math.sin(96) + 3))
 
@@ -106,7 +106,7 @@ def test_without_sensors_it_is_the_ode_with_its_functions_and_systems(tmp_path):
     body = """Real x(start = 1, fixed = true), a, b, c, r(start = 1), s(start = 1), z(start = 1);
     equation x * a + x * b + x * c = 6; x * a - x * b + 2 * x * c = 5; 3 * x * a + x * b - x * c = 2;
     r * r + s * s = 25 * x * x; r * s * s = 48 * x ^ 3; z ^ 3 + z = x ^ 3 + x;
-    der(x) = a + 10 * b + 100 * c + r * s * s + z + halvings(20 * x) + mod(-x, 3) + log(x);"""
+    der(x) = a + 10 * b + 100 * c + r * s * s + z + halvings(20 * x) + mod(-x, 3) + log(x) - 500 * x ^ 4;"""
     modiag.convert(flat(tmp_path, body, functions), tmp_path / "plant.c")
     library = ctypes.CDLL(str(compiled(tmp_path, "-shared", "-fPIC", "plant.c")))
     memory, rate = (ctypes.c_double * 10_000)(), ctypes.c_double()
@@ -118,7 +118,7 @@ def test_without_sensors_it_is_the_ode_with_its_functions_and_systems(tmp_path):
 
     assert (status_at(0), math.isnan(rate.value)) == (-1, True)
     assert status_at(2) == 0
-    assert rate.value == pytest.approx(321 / 2 + 48 * 8 + 2 + 6 + 1 + math.log(2), rel=1e-9)
+    assert rate.value == pytest.approx(321 / 2 + 48 * 8 + 2 + 6 + 1 + math.log(2) - 8000, rel=1e-9)
 
 
 def test_what_has_no_translation_is_refused_by_name():

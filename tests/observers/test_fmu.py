@@ -43,15 +43,12 @@ class Instance:
     def __init__(self, path, folder, module, **parameters):
         description = fmpy.read_model_description(path)
         self.references = {v.name: v.valueReference for v in description.modelVariables}
-        self.module, self.log = module, []
-        self.fmu = fmpy.instantiate_fmu(fmpy.extract(path, folder), description, logger=self.logger)
+        self.module = module
+        self.fmu = fmpy.instantiate_fmu(fmpy.extract(path, folder), description)
         self.fmu.setupExperiment(startTime=0)
         self.fmu.enterInitializationMode()
         fmpy.simulation.apply_start_values(self.fmu, description, parameters)
         self.fmu.exitInitializationMode()
-
-    def logger(self, *arguments):
-        self.log.append(arguments[-1].decode())
 
     def get(self, stem, names):
         return self.fmu.getReal([self.references[stem + name] for name in names])
@@ -100,7 +97,7 @@ def test_fmpy_simulates_it(tanks):
 
 
 @needs_compiler
-def test_a_saved_state_goes_on_in_another_instance_even_after_an_error(tanks, tmp_path):
+def test_a_saved_state_goes_on_in_another_instance_even_after_an_error(tanks, tmp_path, capfd):
     path, module = tanks
     rows = list(zip(*rough_record(module, 20)[1:], strict=True))
     first, second = (Instance(path, tmp_path / name, module) for name in "ab")
@@ -111,7 +108,7 @@ def test_a_saved_state_goes_on_in_another_instance_even_after_an_error(tanks, tm
     expected = [first.step(*row) for row in rows[6:]]
     with pytest.raises(FMICallException):
         first.step(20, [np.nan], [0, 0])
-    assert first.log == ["the model has no solution at this state and these inputs"]
+    assert "the model has no solution at this state and these inputs" in capfd.readouterr().out
     first.fmu.setFMUstate(saved)
     second.fmu.setFMUstate(second.fmu.deserializeFMUstate(content))
     for instance in (first, second):
