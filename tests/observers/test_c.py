@@ -27,6 +27,12 @@ from tests.observers.c_programs import (
 pytestmark = pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")
 
 
+@pytest.fixture(autouse=True)
+def no_range_check(monkeypatch):
+    """It only warns, and takes the engine longer than all the rest."""
+    monkeypatch.setattr("modiag.observers.export.warn_of_range", lambda *_: None)
+
+
 def exported(study, folder):
     """The Python module, and the C program."""
     modiag.convert(study, folder / "plant.py")
@@ -45,7 +51,9 @@ def test_c_follows_python(tmp_path, name):
         assert not found.status.any()
         assert departure(module, found, expected) < 1e-9
         np.testing.assert_array_equal(found.t, expected.t)
-        np.testing.assert_allclose(*(run.residual / module.SENSOR_NOISE for run in (found, expected)), atol=1e-5)
+        np.testing.assert_allclose(
+            *(run.residual / module.SENSOR_NOISE for run in (found, expected)), atol=1e-5
+        )
         np.testing.assert_allclose(found.sigma, expected.sigma, rtol=1e-5)
 
 
@@ -95,7 +103,7 @@ def test_two_link_into_one_program_and_any_text_stays_text(tmp_path, write, run)
     program = compiled(tmp_path, "first.c", "2nd one.c", "main.c")
     name, message, rate, status = subprocess.check_output([program]).decode().split("|")
     assert (name, status) == ('a*/b"', "0")
-    assert message.endswith('" */ ??/ \\ é\n')
+    assert message.endswith('" */ ??/ \\ é')
     assert float(rate) == pytest.approx(-3 * (math.sin(96) + 3))
 
 

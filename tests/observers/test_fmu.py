@@ -90,7 +90,10 @@ def test_fmpy_simulates_it(tanks):
     path, module = tanks
     readings = module.h(0, module.X_OP)
     result = fmpy.simulate_fmu(
-        str(path), stop_time=400, output_interval=20, start_values=dict(zip(module.OUTPUTS, readings, strict=True))
+        str(path),
+        stop_time=400,
+        output_interval=20,
+        start_values=dict(zip(module.OUTPUTS, readings, strict=True)),
     )
     expected = module.Observer().run(20, module.U0, [readings] * 20)[0]
     np.testing.assert_allclose(result["estimate.tank2.p"], [0, *expected[:, 1]], rtol=1e-9)
@@ -110,11 +113,11 @@ def test_a_saved_state_goes_on_in_another_instance_even_after_an_error(tanks, tm
         first.step(20, [np.nan], [0, 0])
     assert "the model has no solution at this state and these inputs" in capfd.readouterr().out
     first.fmu.setFMUstate(saved)
-    second.fmu.setFMUstate(second.fmu.deserializeFMUstate(content))
+    second.fmu.setFMUstate(second.fmu.deserializeFMUState(content))
     for instance in (first, second):
         assert [instance.step(*row) for row in rows[6:]] == expected
     with pytest.raises(FMICallException):
-        second.fmu.deserializeFMUstate(b"x" + content[1:])
+        second.fmu.deserializeFMUState(b"x" + content[1:])
     with pytest.raises(FMICallException):
         second.fmu.setReal([second.references["start.leak"]], [1])
 

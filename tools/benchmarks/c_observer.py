@@ -9,6 +9,7 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -58,8 +59,9 @@ def step_times(module, library, gain: str, inputs: np.ndarray, readings: np.ndar
 
 def measure(name: str, folder: Path) -> None:
     study = study_of(name, folder)
-    modiag.convert(study, folder / "plant.c")
-    modiag.convert(study, folder / f"{folder.name}.py")
+    with mock.patch("modiag.observers.export.warn_of_range"):
+        modiag.convert(study, folder / "plant.c")
+        modiag.convert(study, folder / f"{folder.name}.py")
     module = imported(folder / f"{folder.name}.py", numba=True)
     program, record = c.driver(folder, c.SANITIZERS), c.rough_record(module, 300)
     gaps = [c.departure(module, c.run_c(program, record, g), c.run_python(module, record, g)) for g in GAINS]

@@ -26,7 +26,9 @@ _CONSTANTS = (
     "STATES INPUTS OUTPUTS STATE_NAMES INPUT_NAMES OUTPUT_NAMES X0 U0 T0 X_OP SAMPLE_TIME CONSTANT_GAIN "
     "EXTENDED_GAIN FINE NO_SOLUTION NO_GAIN SINGULAR BAD_ARGUMENT H"
 ).split()
-_LOCALS = "x0 gain status k t dt x u y dx residual sigma inputs readings".split()  # of the template's functions
+_LOCALS = (
+    "x0 gain status k t dt x u y dx residual sigma inputs readings".split()
+)  # of the template's functions
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ def c_files(source: str, name: str, title: str, signals: Mapping[str, Sequence[N
     return CFiles(name, prefix, render("export.h", values), render("export.c", values), program.module)
 
 
-def _public_names(prefix: str, signals: Mapping[str, Sequence[Named]]) -> tuple[dict[str, list[str]], set[str]]:
+def _public_names(
+    prefix: str, signals: Mapping[str, Sequence[Named]]
+) -> tuple[dict[str, list[str]], set[str]]:
     """A constant for the place of each signal, and all names that the header takes."""
     taken = {f"{prefix}_{name}" for name in _FUNCTIONS} | {f"{prefix.upper()}_{name}" for name in _CONSTANTS}
     taken.add(f"MODIAG_{prefix.upper()}_H")
@@ -123,14 +127,23 @@ def _calls(program: Program, struct: _Struct, has_observer: bool) -> tuple[dict[
     module = program.module
     states, inputs, outputs = (len(module[label]) for label in _LETTERS)
     t, dt, u = Scalar("t"), Scalar("dt"), _given("u", inputs)
-    p, w = program.table(module["_PARAMETERS"], "parameters"), struct.array("ode_workspace", module["_WORKSPACE"])
+    p, w = (
+        program.table(module["_PARAMETERS"], "parameters"),
+        struct.array("ode_workspace", module["_WORKSPACE"]),
+    )
     x, dx, y = _given("x", states), _given("dx", states), _given("y", outputs)
-    wanted: dict[str, tuple[Any, list[Argument]]] = {"evaluate": (module["_evaluate"], [t, x, u, p, w, dx, y])}
+    wanted: dict[str, tuple[Any, list[Argument]]] = {
+        "evaluate": (module["_evaluate"], [t, x, u, p, w, dx, y])
+    }
     if has_observer:
         observer = module["Observer"]()
         tuning, memory = observer._tuning, struct.record(observer._memory)
         sample = module["sampler"](
-            module["_predict"], module["_linear_step"], module["_PARAMETERS"], module["_model"].singular, tuning
+            module["_predict"],
+            module["_linear_step"],
+            module["_PARAMETERS"],
+            module["_model"].singular,
+            tuning,
         )
         x, u, residual = _given("self->x", states), _given("inputs", inputs), _given("readings", outputs)
         is_extended = Scalar("self->is_extended", TRUTH)

@@ -76,7 +76,12 @@ def _plain(text: str) -> str:
 
 
 def model_description(
-    variables: Sequence[RealVariable], module: Mapping[str, Any], title: str, identifier: str, guid: str, main: str
+    variables: Sequence[RealVariable],
+    module: Mapping[str, Any],
+    title: str,
+    identifier: str,
+    guid: str,
+    main: str,
 ) -> bytes:
     root = Element(
         "fmiModelDescription",
@@ -110,7 +115,9 @@ def model_description(
     SubElement(structure, "Outputs").extend(Element("Unknown", index=k, dependencies="") for k in outputs)
     starts = " ".join(str(k) for k, variable in enumerate(variables, 1) if variable.causality == "parameter")
     own = itertools.zip_longest(outputs, starts.split(), fillvalue="")
-    SubElement(structure, "InitialUnknowns").extend(Element("Unknown", index=k, dependencies=d) for k, d in own)
+    SubElement(structure, "InitialUnknowns").extend(
+        Element("Unknown", index=k, dependencies=d) for k, d in own
+    )
     indent(root)
     return bytes(tostring(root, "UTF-8", xml_declaration=True)) + b"\n"
 
@@ -142,5 +149,7 @@ def _unit(name: str) -> Element:
         is_linear = math.isclose(two.magnitude - one.magnitude, factor)
         if is_linear and all(base in _BASE_UNITS and power % 1 == 0 for base, power in powers.items()):
             attributes = {_BASE_UNITS[base]: str(int(power)) for base, power in powers.items()}
-            SubElement(element, "BaseUnit", attributes, factor=f"{factor:.13g}", offset=f"{zero.magnitude:.13g}")
+            SubElement(
+                element, "BaseUnit", attributes, factor=f"{factor:.13g}", offset=f"{zero.magnitude:.13g}"
+            )
     return element
