@@ -113,11 +113,11 @@ def test_a_saved_state_goes_on_in_another_instance_even_after_an_error(tanks, tm
         first.step(20, [np.nan], [0, 0])
     assert "the model has no solution at this state and these inputs" in capfd.readouterr().out
     first.fmu.setFMUstate(saved)
-    second.fmu.setFMUstate(second.fmu.deserializeFMUState(content))
+    second.fmu.setFMUstate(second.fmu.deSerializeFMUstate(content))
     for instance in (first, second):
         assert [instance.step(*row) for row in rows[6:]] == expected
     with pytest.raises(FMICallException):
-        second.fmu.deserializeFMUState(b"x" + content[1:])
+        second.fmu.deSerializeFMUstate(b"x" + content[1:])
     with pytest.raises(FMICallException):
         second.fmu.setReal([second.references["start.leak"]], [1])
 

@@ -29,7 +29,8 @@ int run(int gain, int rows, double dt, const double *u, const double *y, double 
     static plant_observer self;
     int status = plant_init(&self, 0, gain);
     for (int k = 0; k < rows && status >= 0; k++) {
-        status = plant_step(&self, dt, u + k * PLANT_INPUTS, y + k * PLANT_OUTPUTS, residuals + k * PLANT_OUTPUTS);
+        int row = k * PLANT_OUTPUTS;
+        status = plant_step(&self, dt, u + k * PLANT_INPUTS, y + row, residuals + row);
         for (int i = 0; i < PLANT_STATES; i++) x[k * PLANT_STATES + i] = self.x[i];
     }
     return status;

@@ -61,7 +61,7 @@ class _Source:
                 self.notes[token.start[0]], above = above, []
 
     def local_names(self) -> set[str]:
-        """Those of the functions that could be translated, which leaves out methods and makers of closures."""
+        """Those of the functions that could be translated: no methods, and no makers of closures."""
         names: set[str] = set()
         methods = {node for owner in self.tree.body if isinstance(owner, ast.ClassDef) for node in owner.body}
         for function in self.functions.values():
