@@ -6,7 +6,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.monitoring.tanks import step, tanks
+import modiag
+from modiag.data.source import sources_of
+from modiag.monitoring.monitor import monitored, subject_of
+from tests.monitoring.tanks import STUDY, step, tanks
 
 ROWS = 2400
 START = datetime.datetime(2025, 3, 1)
@@ -17,6 +20,13 @@ def eventful(rows=ROWS):
     data["h1"] += step(rows, 700, 0.03)
     data["h2"][1500:1600] = data["h2"][1499:1500]
     return pl.DataFrame(data)
+
+
+def in_one_run(data, study=STUDY):
+    """`modiag.monitor`, but compiled however short the record."""
+    subject = subject_of(modiag.load(study))
+    subject.compilation.is_compiled = True
+    return monitored(subject, sources_of(data), None)
 
 
 def dated(frame, start=START):

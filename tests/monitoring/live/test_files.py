@@ -6,7 +6,7 @@ import pytest
 
 import modiag
 from modiag.monitoring.live import files
-from tests.monitoring.live.records import ROWS, assert_alike, dated, outline, standing
+from tests.monitoring.live.records import ROWS, assert_alike, dated, in_one_run, outline, standing
 from tests.monitoring.tanks import STUDY
 
 
@@ -67,18 +67,18 @@ def test_a_folder_of_overlapping_files_in_several_formats(look, record, tmp_path
     frame[1000:].write_csv(folder / "day12.csv", separator=";")
     summary = look(folder)
     assert summary["data"]["rows"] == 1300
-    assert_alike(summary["events"], modiag.monitor(STUDY, frame).events)
+    assert_alike(summary["events"], in_one_run(frame).events)
 
 
 def test_long_format_that_ends_within_a_scan(look, record, tmp_path):
-    frame = record[600:900].unpivot(index="time", variable_name="tag").sort("time", maintain_order=True)
+    frame = record[:220].unpivot(index="time", variable_name="tag").sort("time", maintain_order=True)
     frame = frame.with_columns(value=pl.when(pl.int_range(pl.len()) != 501).then("value"))
     (header, lines), log = lines_of(frame), tmp_path / "tags.csv"
     log.write_bytes(header + b"".join(lines[:503]))
     assert look(log)["data"]["rows"] == 100
     append(log, b"".join(lines[503:]))
     with pytest.warns(modiag.ModiagWarning, match="empty cells"):
-        assert_alike(look(log)["health"], modiag.monitor(STUDY, log).health)
+        assert_alike(look(log)["health"], in_one_run(log).health)
 
 
 def test_watch_goes_on_from_monitor_without_times(look, record, tmp_path):

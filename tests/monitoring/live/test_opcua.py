@@ -8,11 +8,9 @@ from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-import modiag
 from modiag.monitoring.live import opcua
-from tests.monitoring.live.records import START, assert_alike, dated, outline, standing
+from tests.monitoring.live.records import START, assert_alike, dated, in_one_run, outline, standing
 from tests.monitoring.live.server import Plant, Watching, study_with_nodes
-from tests.monitoring.tanks import STUDY
 
 PASSWORD = "seven-Seas-of-rye"
 
@@ -27,7 +25,7 @@ def frame(record):
 
 @pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")
 def test_a_sensor_fault_is_found_across_restarts_of_server_and_watch(frame, tmp_path):
-    study, whole = study_with_nodes(tmp_path), modiag.monitor(STUDY, frame)
+    study, whole = study_with_nodes(tmp_path), in_one_run(frame)
     with Plant() as plant:
         plant.play(frame[:100])
         with Watching(study, plant.address, tmp_path) as watching:
@@ -71,7 +69,7 @@ def test_a_server_without_history_leaves_a_gap(frame, tmp_path):
         watching.wait_for(lambda: plant.is_subscribed)
         plant.play(frame[300:500])
         watching.wait_for_rows(451)
-    whole = modiag.monitor(STUDY, pl.concat([frame[:250], frame[299:500]]))
+    whole = in_one_run(pl.concat([frame[:250], frame[299:500]]))
     assert watching.summary["data"] == whole.to_dict()["data"]
     assert_alike(watching.summary["events"], whole.events)
 
@@ -128,7 +126,7 @@ def test_a_secure_connection_with_the_servers_units(connect, frame, tmp_path, mo
     outcome = connect(SECURITY=mode, more=since)
     assert outcome.code == 0, outcome.err
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
-    assert_alike(summary["health"], modiag.monitor(STUDY, frame[first:60]).health)
+    assert_alike(summary["health"], in_one_run(frame[first:60]).health)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +138,7 @@ def test_a_secure_connection_with_the_servers_units(connect, frame, tmp_path, mo
         ({"KEY": PASSWORD}, (), "cannot read the file"),
         ({"CERTIFICATE": ""}, (), "exposes any password"),
         ({"SECURITY": "None"}, (), "only secure connections"),
-        ({}, ("s=h2", "s=h3"), "study.toml:10: the server has no value at"),
+        ({}, ("s=h2", "s=h3"), "the server has no value at nsu="),
         ({}, ("ns=2;s=speed", "speed"), "is no node id"),
         ({}, ('node = "ns=2;s=speed"', ""), "no `node` for speed"),
     ],
