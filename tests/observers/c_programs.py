@@ -81,7 +81,8 @@ def run_c(program, record, gain):
     done = subprocess.run([program], input=numbers.tobytes(), capture_output=True, timeout=600)
     assert (done.returncode, done.stderr) == (0, b""), done.stderr.decode()[:3000]
     table = np.frombuffer(done.stdout).reshape(len(record.steps), -1)
-    return Run(table[:, 0], table[:, 1], *np.hsplit(table[:, 2:], [len(record.x0), -len(record.x0) or None]))
+    ends = len(record.x0), len(record.x0) + record.readings.shape[1]
+    return Run(table[:, 0], table[:, 1], *np.hsplit(table[:, 2:], ends))
 
 
 def run_python(module, record, gain):

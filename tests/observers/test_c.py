@@ -2,7 +2,9 @@
 
 import ctypes
 import math
+import re
 import subprocess
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -10,7 +12,9 @@ import pytest
 import modiag
 from modiag.codegen.c.program import Program
 from modiag.codegen.c.values import Scalar, Untranslatable
-from tests.models import flat, imported
+from modiag.runtime import special_functions, xorshift
+from modiag.runtime.lu_factors import lu_factors
+from tests.models import FIXTURES, ROOT, flat, imported
 from tests.observers.c_plants import study_of
 from tests.observers.c_programs import (
     Record,
@@ -127,6 +131,57 @@ def test_without_sensors_it_is_the_ode_with_its_functions_and_systems(tmp_path):
     assert (status_at(0), math.isnan(rate.value)) == (-1, True)
     assert status_at(2) == 0
     assert rate.value == pytest.approx(321 / 2 + 48 * 8 + 2 + 6 + 1 + math.log(2) - 8000, rel=1e-9)
+
+
+@needs_compiler
+def test_a_plant_without_states_or_a_sample_time(tmp_path, write):
+    body = "input Boolean on; input Real u = 1; Real y; equation y = if on then 2 * u else 0;"
+    text = f"model = '{flat(tmp_path, body)}'\nparameters.on = true\nsensors.y.sigma = 0.1"
+    _, program = exported(write("study.toml", text), tmp_path)
+    record = Record(np.empty(0), np.ones(2), np.array([[1, 3], [0, 3]]), np.array([[7], [7]]))
+    for gain in ("constant", "extended"):
+        assert run_c(program, record, gain).residual.tolist() == [[1], [7]]
+
+
+@needs_compiler
+def test_the_runtimes_functions_for_models_give_the_same_numbers(tmp_path):
+    """These are carried only by a model that calls them."""
+    calls = [(lu_factors, [2, 3, np.array([1.0, 2, 3, 4, 5, 7])])]
+    for module, values in ((special_functions, [0.7, 0.3]), (xorshift, [-5.0, 7e8, 123456.0, -2e9])):
+        for name, function in vars(module).items():
+            if getattr(function, "__module__", "") == module.__name__ and not name.startswith("_"):
+                given = {"inverse_cosh": [1.5], "polygamma": [1.0, 2.5]}.get(name, values)
+                calls.append((function, given[: function.__code__.co_argcount]))
+    program, lines, expected = Program("", "memory", ()), [], []
+    for function, values in calls:
+        arguments = [program.lifted(value, "given") for value in values]
+        signature = program.function(function, function.__name__, arguments)
+        found = f"out + {len(expected)}"
+        is_number = isinstance(signature.result, Scalar)
+        lines.append(
+            f"*({found}) = {signature.text(arguments)};"
+            if is_number
+            else f"{signature.text(arguments, [found])};"
+        )
+        expected += np.ravel(function(*values)).tolist()
+    listing = program.listing("\n".join(lines))
+    head = "#include <math.h>\ntypedef long long integer;\ntypedef struct { int failed; } memory;"
+    body = "void all(memory *self, double *out) {"
+    (tmp_path / "all.c").write_text("\n".join([head, *astuple(listing), body, *lines, "}\n"]))
+    out = np.zeros(len(expected))
+    ctypes.CDLL(str(compiled(tmp_path, "-shared", "-fPIC", "all.c"))).all(np.zeros(1).ctypes, out.ctypes)
+    assert out == pytest.approx(expected, rel=1e-13)
+
+
+@needs_compiler
+def test_the_manuals_program_prints_what_the_manual_says(tmp_path, write):
+    page = (ROOT / "docs" / "deployment.md").read_text("utf-8")
+    study, program = (re.search(rf"(?s)```{kind}\n(.*?)```", page)[1] for kind in ("toml", "c"))
+    study = study.replace('"fixtures', f'"{FIXTURES.as_posix()}')
+    modiag.convert(write("leaky.toml", study), tmp_path / "leaky.c")
+    printed = subprocess.check_output([compiled(tmp_path, write("main.c", program), "leaky.c")], text=True)
+    assert printed == "leak: 0.0010 m3/s\n"
+    assert printed in page
 
 
 def test_what_has_no_translation_is_refused_by_name():

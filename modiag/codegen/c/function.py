@@ -89,6 +89,8 @@ class Function(Statements):
         lines[:0] = [
             f"    (void){_name(s)};" for s in slots.values() if isinstance(s, Scalar) and s.text not in read
         ]
+        outputs = [output.partition("*")[2] for output in self.outputs]
+        lines[:0] = [f"    (void){output};" for output in outputs if output not in used]  # it is empty
         parameters = [
             *[f"{self.program.context} *self"] * uses_self,
             *(

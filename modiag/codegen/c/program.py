@@ -18,7 +18,7 @@ import numpy as np
 from modiag.codegen.c.calls import Argument, Signature
 from modiag.codegen.c.frame import CONSTANT
 from modiag.codegen.c.function import Definition, Function
-from modiag.codegen.c.spelling import braced, identifiers, number, unique
+from modiag.codegen.c.spelling import OTHER_FUNCTIONS, braced, identifiers, number, unique
 from modiag.codegen.c.values import (
     ATOM,
     DOUBLE,
@@ -102,7 +102,7 @@ class Program:
         exec(compile(ast.Module(body, []), _MODULE, "exec"), self.module)
 
     def _claim(self, stem: str) -> str:
-        name = unique(stem.lstrip("_"), self.globals, self.locals)
+        name = unique(stem.lstrip("_"), self.globals, self.locals, OTHER_FUNCTIONS)
         self.globals.add(name)
         return name
 

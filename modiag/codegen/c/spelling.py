@@ -17,8 +17,7 @@ _MACROS = (
     "NAN INFINITY NULL DOMAIN SING OVERFLOW UNDERFLOW TLOSS PLOSS EDOM ERANGE MAXFLOAT X_TLOSS WIN32 WIN64 "
     "WINNT NDEBUG DEBUG errno linux unix i386 sun mips sparc complex cdecl math_errhandling float_t double_t "
     "fpclassify isfinite isinf isnan isnormal signbit isgreater isgreaterequal isless islessequal "
-    "islessgreater isunordered "
-    "finite significand drem gamma j0 j1 jn y0 y1 yn"  # math.h declares these too, unless the C is strict
+    "islessgreater isunordered"
 )
 MATH_FUNCTIONS = (
     "sqrt exp log log2 log10 log1p expm1 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh "
@@ -26,6 +25,8 @@ MATH_FUNCTIONS = (
 ).split()
 _RESERVED = frozenset([*_KEYWORDS.split(), *_MACROS.split(), *MATH_FUNCTIONS])
 _RESERVED_PATTERN = re.compile(r"M_(E|PI|LOG|LN|SQRT|[12]_)\w*|(FP|HUGE|MATH|FLT|DBL|LDBL)(_\w*)?|SNAN\w*")
+# What math.h declares too. A local name may hide these, but no function of ours may have one.
+OTHER_FUNCTIONS = "finite significand drem gamma remainder round trunc ceil nan j0 j1 jn y0 y1 yn".split()
 WIDTH = 110
 
 
