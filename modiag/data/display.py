@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from modiag.data.units import conversion
-from modiag.errors import ModiagError
+from modiag.errors import ModiagError, Place
 from modiag.model.dae import Variable
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
@@ -53,7 +53,9 @@ def labels_of(
         label = Label(name, entry.label or _described(variable), _SIGNS.get(own, own))
         nominal = problem.values.get(variable.symbol) if variable and table in ("health", "faults") else None
         if with_units and entry.display_unit:
-            label = _as_asked(label, entry.display_unit, own, nominal, target, table)
+            label = _as_asked(
+                label, entry.display_unit, own, nominal, target, target.place(table, name, "display_unit")
+            )
         elif with_units:
             logged = (isinstance(entry, Measured) and entry.unit) or (in_files or {}).get(name)
             is_share = own == "1" and nominal is not None and abs(nominal) <= 1
@@ -61,6 +63,18 @@ def labels_of(
             label = _as_usual(label, filter(None, usual), own, target)
         labels[name] = replace(label, text="") if label.text == name else label
     return labels
+
+
+def label_of(target: Target, problem: Problem, name: str, entry: Labelled, keys: tuple[str, ...]) -> Label:
+    """Of any variable, where the table at `keys` may give it a label and a unit of its own."""
+    label = labels_of(target, problem, variables=[name])[name]
+    label = replace(label, text=entry.label or label.text)
+    if not entry.display_unit:
+        return label
+    own = labels_of(target, problem, variables=[name], with_units=False)[name]
+    unit = next((unit for unit, sign in _SIGNS.items() if sign == own.unit), own.unit)
+    place = target.place(*keys, "display_unit")
+    return _as_asked(replace(own, text=label.text), entry.display_unit, unit, None, target, place)
 
 
 def _described(variable: Variable | None) -> str:
@@ -76,7 +90,9 @@ def _described(variable: Variable | None) -> str:
     return clause
 
 
-def _as_asked(label: Label, unit: str, own: str, nominal: float | None, target: Target, table: str) -> Label:
+def _as_asked(
+    label: Label, unit: str, own: str, nominal: float | None, target: Target, place: Place
+) -> Label:
     if unit == "%" and own not in ("", "1", "%") and nominal:
         return replace(label, unit="% of nominal", factor=100 / nominal)
     if not own and unit != "%":
@@ -87,7 +103,7 @@ def _as_asked(label: Label, unit: str, own: str, nominal: float | None, target: 
     else:
         cause = f"{label.name} cannot be shown in {unit!r}: the model has it in {own}"
         remedy = "Give a linear unit of the same kind, as in bar, degC, t/h, rpm or %."
-    raise ModiagError(cause, remedy, target.place(table, label.name, "display_unit"))
+    raise ModiagError(cause, remedy, place)
 
 
 def _as_usual(label: Label, units: Iterable[str], own: str, target: Target) -> Label:

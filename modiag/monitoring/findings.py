@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modiag.data.display import labels_of
 from modiag.estimation.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.monitoring import compressor_fouling, credibility, wear
 from modiag.monitoring.blind_spots import blind_spots
 from modiag.monitoring.chronicle import Chronicle, courses_of, is_used
+from modiag.monitoring.costs.wear_cost import WearCost, wear_cost
 from modiag.monitoring.stream import Outcome
 from modiag.monitoring.tables import Table
+from modiag.report.labels import Labels
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import OUTLIER, OUTSIDE
 
@@ -40,7 +43,9 @@ class Findings:
         ]
 
     def column(self, name: str) -> Floats:
-        """Over the rows that were used."""
+        """Over the rows that were used. A state of format 1 lacks some."""
+        if name not in self.track:
+            return np.full(len(self.used), np.nan)
         return np.asarray(self.track[name].to_numpy()[self._is_used])
 
     def estimates(self) -> dict[str, Any]:
@@ -54,6 +59,11 @@ class Findings:
 
     def limits(self, course: wear.Course) -> list[tuple[float, float]]:
         return wear.sides(course.nominal, self.subject.study.health[course.name].limit)
+
+    def logged(self, kind: str, name: str) -> Floats:
+        """A sensor's or an input's values, in every row. Those that a state of format 1 holds have none."""
+        clock, column = self.outcome.clock, f"logged {'input' if kind == 'input' else 'reading'} {name}"
+        return np.asarray(clock[column].to_numpy()) if column in clock else np.full(len(clock), np.nan)
 
     def flags(self, kind: str, name: str) -> NDArray[np.int8]:
         """Of a sensor's or an input's values, in every row."""
@@ -71,6 +81,23 @@ class Findings:
             if course.name not in passed
         ]
         return [forecast for forecast in found if forecast]
+
+    @cached_property
+    def cost(self) -> WearCost | None:
+        return wear_cost(self)
+
+    @cached_property
+    def labels(self) -> Labels:
+        return labels_of(self.subject.target, self.subject.problem, in_files=self.outcome.mended.units)
+
+    @cached_property
+    def scatter(self) -> float | None:
+        """The innovations of the latest rows over what the filter expects of them, as a root mean square."""
+        status, misfits = self.column("status"), self.column("misfit")
+        rows = np.flatnonzero((status != OUTLIER) & np.isfinite(misfits))[-max(len(status) // 10, 200) :]
+        return (
+            float(np.sqrt(misfits[rows].sum() / self.column("readings")[rows].sum())) if len(rows) else None
+        )
 
     @cached_property
     def counts(self) -> dict[str, Any]:

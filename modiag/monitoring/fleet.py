@@ -19,7 +19,9 @@ from modiag.files import PathLike
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.fleet_unit import UnitJob, monitor_unit
 from modiag.monitoring.locking import locked
-from modiag.monitoring.results.fleet import UNITS, Fleet, UnitResult, ranked_fleet, write_fleet
+from modiag.monitoring.results.fleet import UNITS, Fleet, UnitResult, ranked_fleet
+from modiag.monitoring.results.fleet_folder import write_fleet
+from modiag.report.labels import Labels
 from modiag.report.page import share_plotly
 from modiag.study.fleet_keys import FORMAT, FleetKeys
 from modiag.study.study_file import TomlFile
@@ -53,11 +55,12 @@ def fleet(
         for k, outcome in run_jobs(
             monitor_unit, work, processes=jobs, scheduler=scheduler, time_limit=time_limit
         ):
-            results.append(UnitResult(work[k].name, outcome.value, outcome.error, outcome.warnings))
+            summary, labels = outcome.value or (None, Labels())
+            results.append(UnitResult(work[k].name, summary, outcome.error, outcome.warnings, labels))
             if progress:
                 progress(len(results) / len(work))
         ranked = ranked_fleet(results)
-        write_fleet(folder, ranked, toml.path)
+        write_fleet(folder, ranked, toml.path, {result.name: result.labels for result in results})
     return ranked
 
 

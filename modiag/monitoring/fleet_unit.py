@@ -15,6 +15,7 @@ from modiag.estimation.subject import Subject
 from modiag.model.dae import Role
 from modiag.monitoring.monitor import checked, monitored
 from modiag.parser.names import normalize
+from modiag.report.labels import Labels
 from modiag.study.fleet_keys import Unit
 from modiag.study.resolution import resolve
 from modiag.study.schema import InputEntry, SensorEntry
@@ -99,7 +100,8 @@ def _subject(study: Path, parameters: str, varied: tuple[str, ...], run: str) ->
     return checked(Subject.of(target, symbolic))
 
 
-def monitor_unit(job: UnitJob) -> dict[str, Any]:
+def monitor_unit(job: UnitJob) -> tuple[dict[str, Any], Labels]:
+    """Its summary, and how to show it."""
     subject = job.subject()
     subject.compilation.is_compiled = job.is_compiled
     try:
@@ -117,4 +119,4 @@ def monitor_unit(job: UnitJob) -> dict[str, Any]:
         if error.place in [subject.target.place("monitor", key) for key in given]:
             error.place = job.place
         raise
-    return result.to_dict()
+    return result.to_dict(), result._labels

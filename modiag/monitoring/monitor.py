@@ -12,6 +12,7 @@ from modiag.estimation.subject import Subject
 from modiag.files import PathLike
 from modiag.monitoring.compressor_fouling import parts_of
 from modiag.monitoring.continuation import continued
+from modiag.monitoring.costs.terms import terms_of
 from modiag.monitoring.results.monitoring import Monitoring
 from modiag.monitoring.run import running
 from modiag.monitoring.stream import columns_of
@@ -45,6 +46,7 @@ def subject_of(plant: Plant) -> Subject:
 def checked(subject: Subject) -> Subject:
     """Refuse now what would else come out only after the run."""
     parts_of(subject)
+    terms_of(subject)
     if subject.settles:
         subject.warn_of_hidden_health()
     for name, nominal in zip(subject.health, subject.nominal.tolist(), strict=True):

@@ -50,6 +50,11 @@ class Label:
         return self.text or self.name
 
     @property
+    def within(self) -> str:
+        """For the middle of a sentence."""
+        return self.text[0].lower() + self.text[1:] if self.text[1:2].islower() else self.short
+
+    @property
     def heading(self) -> str:
         """For an axis or a column."""
         return f"{self.short} [{self.unit}]" if self.unit else self.short
@@ -80,6 +85,9 @@ class Label:
 
     def band_text(self, value: float, sigma: float) -> str:
         return self._with_unit(with_band(self.value(value), abs(self.change(sigma))))
+
+    def change_band_text(self, change: float, sigma: float) -> str:
+        return self._with_unit(with_band(self.change(change), abs(self.change(sigma))))
 
     def _with_unit(self, text: str) -> str:
         return f"{text} {self.unit}" if self.unit else text

@@ -41,6 +41,10 @@ def row(label: str, text: str, *, hanging: int = 0) -> str:
     )
 
 
+def rows(label: str, texts: Iterable[str]) -> Iterator[str]:
+    return (row("" if k else label, text, hanging=2) for k, text in enumerate(texts))
+
+
 def grid(header: Sequence[str], lines: Sequence[Sequence[str]]) -> Iterator[str]:
     """The first column holds labels. The others go on below once the line is full."""
     widths = [max(map(len, column)) for column in zip(header, *lines, strict=True)]

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from modiag.model.problem import Noise
+from modiag.study.cost_keys import CostKeys
 from modiag.study.data_keys import DataKeys
 from modiag.study.design_keys import DesignKeys
 from modiag.study.fields import Dotted, Labelled, Positive, Sigma
@@ -73,3 +74,4 @@ class Study(DesignKeys, GpaKeys):
     fitted: Fitted | None = None
     monitor: MonitorKeys = MonitorKeys()
     fouling: FoulingKeys | None = None
+    costs: CostKeys | None = None

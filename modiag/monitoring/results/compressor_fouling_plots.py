@@ -13,7 +13,7 @@ _MOST_DOTS = 700
 class FoulingPlots(Plots):
     def departures(self) -> Figure:
         found = self._findings.indicators
-        names = [each.name.replace("_", " ") for each in found]
+        names = [each.name.replace("_", " ").capitalize() for each in found]
         lines = [
             self._line(name, self._mean(each.departure)) for name, each in zip(names, found, strict=True)
         ]

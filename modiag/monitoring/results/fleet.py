@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 import copy
-import json
 import math
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
-from modiag.errors import on_one_line
-from modiag.files import writing
-from modiag.report.page import Cell, Table, Tone, write_page
-from modiag.report.tables import write_csv
+from modiag.errors import listing, on_one_line
+from modiag.report.labels import Labels
+from modiag.report.page import Tone
 
 FORMAT = 1
 UNITS = "units"
-_TONES: dict[str, Tone] = {
+TONES: dict[str, Tone] = {
     "act": "bad",
     "failed": "bad",
     "watch": "warn",
     "ok": "good",
 }  # the most urgent first
-_MOST_HEALTH_COLUMNS = 6
 
 
 @dataclass(frozen=True)
@@ -35,20 +30,26 @@ class UnitResult:
     summary: dict[str, Any] | None
     error: str
     warnings: tuple[str, ...]
+    labels: Labels = field(default_factory=Labels)
 
     def to_dict(self) -> dict[str, Any]:
-        summary = self.summary or {"status": "failed", "verdict": [on_one_line(self.error)]}
+        failure = {"status": "failed", "advice": "Mend its files.", "verdict": [on_one_line(self.error)]}
+        summary = self.summary or failure
         present = [e for e in summary.get("events", ()) if e["end_row"] is None and e["kind"] != "wash"]
         waits = [forecast["days_left"] for forecast in summary.get("forecasts", ())]
         waits += [0.0 for event in present if event["kind"] == "limit"]
         return {
             "name": self.name,
             "status": summary["status"],
+            "advice": summary["advice"],
             "verdict": summary["verdict"],
+            "doubts": summary.get("doubts", []),
+            "model_fits": summary.get("model_fits"),
             "open_events": len(present),
             "days_left": max(min(waits), 0.0) if waits else None,
             "last_used_time": summary.get("last_used_time"),
             "health": summary.get("health", {}),
+            "costs": summary.get("costs"),
             "report": f"{UNITS}/{self.name}/report.html" if self.summary else None,
             "warnings": list(self.warnings),
         }
@@ -65,7 +66,9 @@ class Fleet:
 
     def __str__(self) -> str:
         urgent = [unit for unit in self.units if unit["status"] != "ok"]
-        lines = [f"{u['name']} ({u['status']}): {' '.join(u['verdict'][0].splitlines())}" for u in urgent]
+        lines = [f"{u['name']} ({u['status']}): {u['advice']} {on_one_line(u['verdict'][0])}" for u in urgent]
+        if queue := [unit["name"] for unit in wash_order(self.units)]:
+            lines.append(f"By cost, wash in this order: {listing(queue, 10)}.")
         return "\n".join(
             [*lines, f"{len(self.units) - len(urgent)} of {len(self.units)} units need no attention."]
         )
@@ -74,49 +77,33 @@ class Fleet:
         return f"<Fleet of {len(self.units)} units>"
 
 
+def wash_of(unit: dict[str, Any]) -> dict[str, Any]:
+    return (unit["costs"] or {}).get("wash") or {}
+
+
+def sum_of(entries: dict[str, Any] | None, key: str) -> float:
+    """The likeliest value of a range, or zero."""
+    return float(((entries or {}).get(key) or {"value": 0.0})["value"])
+
+
+def wash_order(units: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of those with a best date: first the overdue by what a day's wait costs, then by that date."""
+    return sorted(
+        filter(wash_of, units),
+        key=lambda u: (-sum_of(wash_of(u), "waiting_per_day"), wash_of(u)["days_left"]),
+    )
+
+
 def ranked_fleet(results: Iterable[UnitResult]) -> Fleet:
-    def urgency(unit: dict[str, Any]) -> tuple[int, int, float, str]:
-        left = math.inf if unit["days_left"] is None else unit["days_left"]
-        return list(_TONES).index(unit["status"]), -unit["open_events"], left, unit["name"]
+    def urgency(unit: dict[str, Any]) -> tuple[Any, ...]:
+        wash, limit = wash_of(unit), math.inf if unit["days_left"] is None else unit["days_left"]
+        return (
+            list(TONES).index(unit["status"]),
+            -unit["open_events"],
+            -sum_of(wash, "waiting_per_day"),
+            min(limit, wash.get("days_left", math.inf)),
+            -sum_of(unit["costs"], "per_day"),
+            unit["name"],
+        )
 
     return Fleet(sorted((result.to_dict() for result in results), key=urgency))
-
-
-def write_fleet(folder: Path, fleet: Fleet, source: Path) -> None:
-    units, protect = fleet.units, (source,)
-    health = list(dict.fromkeys(name for unit in units for name in unit["health"]))
-    keys = ["name", "status", "open_events", "days_left", "last_used_time"]
-    rows = [[*(u[key] for key in keys), *map(u["health"].get, health), u["verdict"][0]] for u in units]
-    write_csv(folder / "summary.csv", [*keys, *health, "verdict"], rows, protect=protect)
-    shown = health[:_MOST_HEALTH_COLUMNS]
-    table = Table(
-        ["Rank", "Unit", "Status", "First finding", "Days to a limit", "Data up to", *shown],
-        [_row(rank, unit, shown) for rank, unit in enumerate(units, 1)],
-    )
-    counts = Counter(unit["status"] for unit in units)
-    labels = {"act": "Act now", "failed": "Could not be run", "watch": "Watch", "ok": "In order"}
-    write_page(
-        folder / "index.html",
-        "fleet.html",
-        f"Fleet of {len(units):,} unit{'s' * (len(units) > 1)}",
-        protect=protect,
-        source=source.name,
-        counts=[(label, counts[status]) for status, label in labels.items()],
-        units=table,
-        warnings=Table(["Unit", "Warning"], [[u["name"], text] for u in units for text in u["warnings"]]),
-    )
-    with writing(folder / "summary.json", protect=protect) as file:
-        json.dump(fleet.to_dict(), file, indent=1, allow_nan=False)
-
-
-def _row(rank: int, unit: dict[str, Any], health: list[str]) -> list[object]:
-    time, left = unit["last_used_time"], unit["days_left"]
-    return [
-        rank,
-        Cell(unit["name"], link=unit["report"]),
-        Cell(unit["status"], order=list(_TONES).index(unit["status"]), tone=_TONES[unit["status"]]),
-        Cell(unit["verdict"][0], hint="\n".join(unit["verdict"])),
-        None if left is None else Cell(round(left), order=left),
-        time[:16].replace("T", " ") if isinstance(time, str) else time,
-        *(None if name not in unit["health"] else float(f"{unit['health'][name]:.3g}") for name in health),
-    ]

@@ -6,15 +6,22 @@ import json
 from pathlib import Path
 
 from modiag.files import writing
+from modiag.monitoring.events import Event
 from modiag.monitoring.findings import Findings
 from modiag.monitoring.results.compressor_fouling_plots import FoulingPlots
+from modiag.monitoring.results.cost_wording import CostWording
+from modiag.monitoring.results.evidence import EvidencePlots
 from modiag.monitoring.results.monitoring import Monitoring
 from modiag.monitoring.results.plots import Plots
-from modiag.monitoring.results.verdict import Wording, with_band
+from modiag.monitoring.results.verdict import Verdict
+from modiag.monitoring.results.wash_plot import WashPlot
+from modiag.monitoring.results.wording import Wording, duration
 from modiag.report.page import Cell, Table, write_page
 from modiag.report.tables import write_frame
+from modiag.report.text import counted
 
 ESTIMATES, SUMMARY, REPORT = "estimates.csv", "summary.json", "report.html"
+_MOST_SHOWN = 30  # events with their evidence
 
 
 def write_results(
@@ -26,7 +33,9 @@ def write_results(
     plotly: bool | Path,
 ) -> None:
     write_frame(folder / ESTIMATES, result.estimates, protect=protect)
-    words, plots, subject = Wording(findings), Plots(findings), findings.subject
+    verdict, subject, evidence = Verdict(findings), findings.subject, EvidencePlots(findings)
+    words, cost = verdict.words, findings.cost
+    events = sorted(findings.events, key=lambda event: (not words.tone(event), -event.row))
     write_page(
         folder / REPORT,
         "monitor.html",
@@ -35,12 +44,17 @@ def write_results(
         protect=protect,
         model=subject.problem.model.name,
         span=(words.at(0), words.at(len(findings.times) - 1)),
-        verdict=words.verdict(),
+        opening=verdict.opening(),
+        words=words,
+        cost=cost and CostWording(cost, words),
+        operating_point=cost and [f"{k} {findings.labels[k].value_text(x)}" for k, x in cost.inputs.items()],
+        wash=cost and cost.plan and WashPlot(findings).figure(cost),
         findings=findings,
-        plots=plots,
+        plots=Plots(findings),
         fouling=FoulingPlots(findings),
         health=_health(findings),
-        events=_events(findings, words),
+        events=[(event, _alarm(findings, event), evidence.of(event)) for event in events[:_MOST_SHOWN]],
+        other_events=_events(events[_MOST_SHOWN:], words),
         sensors=_sensors(findings),
         rows=_rows(findings),
         remarks=findings.outcome.mended.remarks(),
@@ -51,47 +65,51 @@ def write_results(
 
 
 def _health(findings: Findings) -> Table:
-    rows = [
-        [
-            Cell(course.name, code=True),
-            Cell(with_band(float(course.values[-1]), float(course.sigmas[-1])), float(course.values[-1])),
-            course.nominal,
-            ", ".join(f"{limit:g}" for limit, _ in findings.limits(course)) or None,
-        ]
-        for course in findings.courses
-    ]
+    rows: list[list[object]] = []
+    for course in findings.courses:
+        label, last = findings.labels[course.name], float(course.values[-1])
+        limits = ", ".join(label.value_text(limit) for limit, _ in findings.limits(course))
+        estimate = Cell(label.band_text(last, float(course.sigmas[-1])), label.value(last))
+        rows.append([str(label), estimate, label.value_text(course.nominal), limits or None])
     return Table(["Parameter", "Last estimate", "Nominal", "Limit"], rows)
 
 
-def _events(findings: Findings, words: Wording) -> Table:
+def _alarm(findings: Findings, event: Event) -> str:
+    delay = findings.times[event.detected_row] - findings.times[event.row]
+    if delay <= 0 or event.kind == "limit":
+        return ""
+    rows = counted(event.detected_row - event.row, "row")
+    return f"The alarm came after {duration(delay) if findings.outcome.progress.has_time else rows}."
+
+
+def _events(events: list[Event], words: Wording) -> Table:
     rows = [
         [
             Cell(words.at(event.row), event.row),
             Cell(event.kind, tone=words.tone(event)),
             words.sentence(event),
-            event.detected_row - event.row,
         ]
-        for event in findings.events
+        for event in events
     ]
-    return Table(["Onset", "Kind", "What happened", "Rows to the alarm"], rows)
+    return Table(["Onset", "Kind", "What happened"], rows)
 
 
 def _sensors(findings: Findings) -> Table:
-    calibration, counts = findings.outcome.calibration, findings.counts
+    calibration, counts, labels = findings.outcome.calibration, findings.counts, findings.labels
     spots = {spot.sensor: spot.mimics for spot in findings.blind_spots}
     rows = [
         [
-            Cell(sensor.name, code=True),
-            sensor.unit or None,
-            calibration.sigmas[j],
-            f"{calibration.offsets[j]:+.3g}"
+            str(labels[name]),
+            labels[name].unit or None,
+            float(f"{abs(labels[name].change(calibration.sigmas[j])):.3g}"),
+            labels[name].change_text(calibration.offsets[j])
             if calibration.gains[j] == 1
             else f"× {calibration.gains[j]:.4f}",
-            counts["missing"][sensor.name],
-            counts["frozen"][sensor.name],
-            ", ".join(f"{name} {size:+.2g}" for name, size in spots.get(sensor.name, {}).items()) or None,
+            counts["missing"][name],
+            counts["frozen"][name],
+            ", ".join(f"{k} {labels[k].change_text(x, 2)}" for k, x in spots.get(name, {}).items()) or None,
         ]
-        for j, sensor in enumerate(findings.subject.problem.sensors)
+        for j, name in enumerate(findings.subject.sensors)
     ]
     header = [
         "Sensor",

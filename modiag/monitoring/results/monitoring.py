@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -11,10 +11,10 @@ import polars as pl
 from modiag.data.times import format_times
 from modiag.monitoring.findings import Findings
 from modiag.monitoring.results.summary import summary_of
-from modiag.monitoring.results.verdict import Wording
+from modiag.monitoring.results.verdict import Verdict
+from modiag.report.labels import Labels
 from modiag.report.plain import plain
-
-_LEVELS = {"bad": "act", "warn": "watch"}
+from modiag.report.text import rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +23,8 @@ class Monitoring:
 
     estimates: pl.DataFrame
     _summary: dict[str, Any]
+    _text: str = ""
+    _labels: Labels = field(default_factory=Labels)
 
     @property
     def health(self) -> dict[str, float]:
@@ -38,16 +40,21 @@ class Monitoring:
         return copy.deepcopy(self._summary)
 
     def __str__(self) -> str:
-        return "\n".join(self._summary["verdict"])
+        return self._text
 
     def __repr__(self) -> str:
         return f"<Monitoring of {len(self.estimates):,} rows with {len(self._summary['events'])} events>"
 
 
 def monitoring_of(findings: Findings) -> Monitoring:
-    progress, verdict = findings.outcome.progress, Wording(findings).verdict()
+    progress, verdict = findings.outcome.progress, Verdict(findings)
     times = format_times(findings.times, progress.has_dates, progress.is_utc)
-    words = {"status": _LEVELS.get(verdict[0][0], "ok"), "verdict": [text for _, text in verdict]}
-    return Monitoring(
-        pl.DataFrame({"time": times, **findings.estimates()}), plain(words | summary_of(findings))
-    )
+    words = {
+        "status": verdict.status,
+        "advice": verdict.advice,
+        "verdict": verdict.sentences,
+        "doubts": verdict.doubts,
+    }
+    lines = [*verdict.opening().lines(), *rows("Health", verdict.health), *rows("Earlier", verdict.past)]
+    table = pl.DataFrame({"time": times, **findings.estimates()})
+    return Monitoring(table, plain(words | summary_of(findings)), "\n".join(lines), findings.labels)

@@ -16,7 +16,9 @@ Figure = dict[str, Any]
 _MOST_POINTS = 2000
 _MOST_MARKS = 40
 _UNITS = [("days", 86400), ("hours", 3600)]
-_BAND, _GREY, RED, GREEN = "rgba(0,114,178,0.18)", "#8a94a0", COLOURS[1], COLOURS[2]
+BAND, _DOUBT = "rgba(0,114,178,0.18)", "rgba(240,192,0,0.22)"
+INK, GREY, RED, GREEN = "#1c2430", "#8a94a0", COLOURS[1], COLOURS[2]
+LEGEND = {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"}
 
 
 def shortened(values: Floats) -> list[float]:
@@ -26,6 +28,36 @@ def shortened(values: Floats) -> list[float]:
     decimals = 3 - int(np.floor(np.log10(spread))) if spread > 0 else 12
     digits: list[float] = np.round(values.astype(float), decimals).tolist()
     return digits
+
+
+def upright(x: float, colour: str) -> Figure:
+    line = {"color": colour, "width": 1, "dash": "dot"}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
+
+
+def shade(start: float, end: float, colour: str) -> Figure:
+    place = {"x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    return {"type": "rect", **place, "fillcolor": colour, "line": {"width": 0}}
+
+
+def label_at(x: float, y: float, text: str, **more: Any) -> Figure:
+    """`y` is a share of the plot's height."""
+    return {"x": x, "y": y, "yref": "paper", "text": plot_text(text), "showarrow": False, **more}
+
+
+def between(x: Any, lowest: Floats, highest: Floats, colour: str) -> list[Figure]:
+    edge = {
+        "x": x,
+        "line": {"width": 0},
+        "hoverinfo": "skip",
+        "mode": "lines",
+        "connectgaps": True,
+        "showlegend": False,
+    }
+    return [
+        edge | {"y": shortened(lowest)},
+        edge | {"y": shortened(highest), "fill": "tonexty", "fillcolor": colour},
+    ]
 
 
 class Plots:
@@ -74,56 +106,68 @@ class Plots:
             **more,
         }
 
-    def _stacked(self, panels: list[tuple[str, list[Figure]]], *, legend: bool = False) -> Figure:
-        """Panels over one time axis, with a line across all of them for each event."""
-        title = (
-            ""
-            if self._progress.has_dates
-            else f"Time in {self._unit[0]}"
-            if self._progress.has_time
-            else "Row"
-        )
-        axis = {"type": "date" if self._progress.has_dates else "linear", "title": {"text": title}}
+    @property
+    def _time_axis(self) -> Figure:
+        if self._progress.has_dates:
+            return {"type": "date"}
+        return {
+            "type": "linear",
+            "title": {"text": f"Time in {self._unit[0]}" if self._progress.has_time else "Row"},
+        }
+
+    def _panels(self, panels: list[tuple[str, list[Figure]]], first: int, last: int) -> Figure:
+        """Over one time axis. Each has its title above it, where a phone has room for it."""
         layout: Figure = {
-            "grid": {"rows": len(panels), "columns": 1, "pattern": "coupled", "ygap": 0.14},
-            "xaxis": axis | {"range": self._place([0, len(self._findings.times) - 1])},
-            "showlegend": legend,
-            "legend": {"orientation": "h", "y": -0.2},
+            "xaxis": self._time_axis
+            | {"range": self._place([first, last]), "anchor": f"y{len(panels) if len(panels) > 1 else ''}"},
+            "showlegend": False,
             "hovermode": "x",
-            "margin": {"l": 80, "t": 45},
+            "margin": {"l": 45, "r": 10, "t": 25, "b": 40},
             "shapes": [],
             "annotations": [],
         }
-        data = []
+        data, gap = [], 0.24 / len(panels)
+        height = (1 + gap) / len(panels)
         for k, (name, traces) in enumerate(panels):
-            number = str(k + 1) if k else ""
-            layout[f"yaxis{number}"] = {"title": {"text": plot_text(name), "font": {"size": 12}}}
-            data += [trace | {"yaxis": f"y{number}"} for trace in traces]
-        for event in [e for e in self._findings.events if e.kind != "limit"][-_MOST_MARKS:]:
-            x, colour = self._place(event.row), GREEN if event.kind == "wash" else RED
-            line = {"color": colour, "width": 1, "dash": "dot"}
-            layout["shapes"].append(
-                {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
+            number, top = str(k + 1) if k else "", 1 - k * height
+            layout[f"yaxis{number}"] = {"domain": [max(top - height + gap, 0), top], "exponentformat": "none"}
+            layout["annotations"].append(
+                label_at(0, top, name, xref="paper", xanchor="left", yanchor="bottom")
             )
-            label = {"text": plot_text(event.name), "font": {"color": colour, "size": 11}, "showarrow": False}
-            layout["annotations"].append({"x": x, "yref": "paper", "y": 1, "yanchor": "bottom", **label})
+            data += [trace | {"yaxis": f"y{number}"} for trace in traces]
         return {"data": data, "layout": layout}
+
+    def _stacked(self, panels: list[tuple[str, list[Figure]]]) -> Figure:
+        """The whole record, with a line for each event and a shade where the model does not fit."""
+        findings, last = self._findings, len(self._findings.times) - 1
+        figure = self._panels(panels, 0, last)
+        layout = figure["layout"]
+        for event in [e for e in findings.events if e.kind != "limit"][-_MOST_MARKS:]:
+            x, colour = self._place(event.row), GREEN if event.kind == "wash" else RED
+            if event.kind == "unexplained":
+                layout["shapes"].append(shade(x, self._place(event.end_row or last), _DOUBT))
+            else:
+                layout["shapes"].append(upright(x, colour))
+                font = {"color": colour, "size": 11}
+                layout["annotations"].append(
+                    label_at(x, 1, event.name, font=font, yanchor="top", xanchor="left")
+                )
+        return figure
 
     def health(self) -> Figure:
         panels, ranges = [], []
         for course in self._findings.courses:
-            values, band = self._mean(course.values), 2 * self._mean(course.sigmas)
+            label = self._findings.labels[course.name]
+            values, band = (
+                label.value(self._mean(course.values)),
+                abs(label.change(2 * self._mean(course.sigmas))),
+            )
             known = np.isfinite(values)
-            edge = {"line": {"width": 0}, "hoverinfo": "skip", "mode": "lines", "connectgaps": True}
-            traces = [
-                self._line("", values - band) | edge,
-                self._line("", values + band, fill="tonexty", fillcolor=_BAND) | edge,
-                self._line(course.name, values),
-            ]
-            limits = [limit for limit, _ in self._findings.limits(course)]
+            traces = [*between(self._x, values - band, values + band, BAND), self._line(course.name, values)]
+            limits = [label.value(limit) for limit, _ in self._findings.limits(course)]
             dashed = {"name": "limit", "mode": "lines", "line": {"color": RED, "width": 1, "dash": "dash"}}
             traces += [{"x": [self._x[0], self._x[-1]], "y": [limit] * 2, **dashed} for limit in limits]
-            panels.append((course.name, traces))
+            panels.append((label.row_heading, traces))
             # The first estimates after a start or a wash are too vague to set the scale.
             is_sure = known & (band <= 4 * np.nanmedian(band))
             reach = [*(values - band)[is_sure], *(values + band)[is_sure], *limits]
@@ -137,24 +181,26 @@ class Plots:
     def by_sensor(self, kind: str) -> Figure:
         """The residuals, or the deltas."""
         panels = []
-        for sensor in self._findings.subject.problem.sensors:
-            unit = "%" if kind == "delta" else sensor.unit
-            values = self._mean(self._findings.column(f"{kind} {sensor.name}"))
-            panels.append(
-                (f"{sensor.name} [{unit}]" if unit else sensor.name, [self._line(sensor.name, values)])
-            )
+        for name in self._findings.subject.sensors:
+            label, values = self._findings.labels[name], self._mean(self._findings.column(f"{kind} {name}"))
+            if kind == "delta":
+                panels.append((f"{label} [%]", [self._line(name, values)]))
+            else:
+                panels.append((label.row_heading, [self._line(name, label.change(values))]))
         return self._stacked(panels)
 
     def tests(self) -> Figure:
         column, sensors = self._findings.column, self._findings.subject.sensors
-        traces = [self._line("all sensors", self._peak(column(ALL_SENSORS)), _GREY)]
+        traces = [self._line("all sensors", self._peak(column(ALL_SENSORS)), GREY)]
         for j, name in enumerate(sensors):
             peaks = self._peak(column(f"test without {name}"))
             traces.append(self._line(f"without {name}", peaks, COLOURS[j % len(COLOURS)]))
         level = {
             "name": "threshold",
             "mode": "lines",
-            "line": {"color": "#1c2430", "width": 1, "dash": "dash"},
+            "line": {"color": INK, "width": 1, "dash": "dash"},
         }
         traces.append({"x": [self._x[0], self._x[-1]], "y": [1, 1], **level})
-        return self._stacked([("Share of the threshold", traces)], legend=True)
+        figure = self._stacked([("Share of the threshold", traces)])
+        figure["layout"] |= {"showlegend": True, "legend": LEGEND}
+        return figure

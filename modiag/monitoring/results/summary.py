@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from modiag.data.times import format_times
+from modiag.monitoring.costs.wear_cost import Range, WearCost
 from modiag.monitoring.events import Event
 from modiag.monitoring.findings import Findings
 
@@ -39,6 +40,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
         "health": {course.name: float(course.values[-1]) for course in findings.courses},
         "health_sigma": {course.name: float(course.sigmas[-1]) for course in findings.courses},
         "model_fits": bool(findings.is_credible[-1]),
+        "scatter": findings.scatter,
         "events": [event_of(event, lambda row: stamp(findings, times[row])) for event in findings.events],
         "forecasts": [
             {
@@ -51,6 +53,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
             }
             for forecast in findings.forecasts
         ],
+        "costs": findings.cost and _costs(findings.cost, ahead),
         "sensors": {
             name: {
                 "sigma": float(calibration.sigmas[j]),
@@ -71,6 +74,32 @@ def summary_of(findings: Findings) -> dict[str, Any]:
             "repeated_times": mended.repeated_times,
             "unsorted_times": mended.unsorted_times,
             "bad_cells": dict(+mended.bad),
+        },
+    }
+
+
+def _costs(cost: WearCost, stamp_of: Callable[[float], str | float | None]) -> dict[str, Any]:
+    def ranged(found: Range | None) -> dict[str, float] | None:
+        return found._asdict() if found else None
+
+    plan = cost.plan
+    return {
+        "currency": cost.terms.currency or None,
+        "operating_point": cost.inputs,
+        "fuel": cost.fuel,
+        "power": cost.power,
+        "extra_fuel": ranged(cost.extra_fuel),
+        "lost_power": ranged(cost.lost_power),
+        "per_day": ranged(cost.per_day),
+        "washable_per_day": ranged(cost.washable_per_day),
+        "payback_days": cost.payback_days,
+        "wash": plan
+        and {
+            **dict(zip(("time", "earliest", "latest"), map(stamp_of, plan.time), strict=True)),
+            "days_left": (plan.time.value - plan.now) / 86400,
+            "waiting_per_day": ranged(plan.waiting_per_day),
+            "delay_days": plan.delay / 86400,
+            "cost_of_delay": ranged(plan.cost_of_delay),
         },
     }
 

@@ -6,6 +6,7 @@ import math
 
 from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.findings import Findings
+from modiag.report.labels import number
 
 _ATMOSPHERE, _ICE_POINT = 101325.0, 273.15
 _MOST_HINTS = 3
@@ -35,8 +36,8 @@ def unit_hints(findings: Findings) -> list[str]:
             advice = "It may be in another unit: then give it its `unit` in the study"
         else:
             continue
-        where = f"{expected:.4g} {units[k]}".strip()
+        where = f"{number(expected, 4)} {units[k]}".strip()
         hints.append(
-            f"From the first row, {name} reads about {logged:.4g} where {where} is expected. {advice}."
+            f"From the first row, {name} reads about {number(logged, 4)} where {where} is expected. {advice}."
         )
     return hints[:_MOST_HINTS]

@@ -1,223 +1,179 @@
-"""The verdict in words."""
+"""What to do about a plant."""
 
 from __future__ import annotations
 
-import math
+from typing import NamedTuple
 
 from modiag.errors import listing
-from modiag.estimation.screening import MISSING
-from modiag.monitoring.events import Candidate, Event
+from modiag.monitoring.costs.wear_cost import DAY
+from modiag.monitoring.events import Event
 from modiag.monitoring.findings import Findings
-from modiag.monitoring.results.summary import stamp
+from modiag.monitoring.results.certainty import certainty_of, coverage, doubts_of, fit_of
+from modiag.monitoring.results.cost_wording import CostWording
 from modiag.monitoring.results.unit_hints import unit_hints
+from modiag.monitoring.results.wording import FAR, Wording, is_in_doubt
 from modiag.monitoring.wear import Forecast
+from modiag.report.opening import Answer, Opening
 from modiag.report.page import Tone
 
-Sentence = tuple[Tone, str]
-
-_DAY = 86400.0
-SOON_DAYS = 14
-_MOST_OF_A_KIND = 5
-_CAUSES = {
-    "sensor": "a fault of the sensor {}",
-    "input": "an error in the measured input {}",
-    "fault": "the fault {}",
-    "health": "a change in {}",
-    "wash": "a wash",
-    "unexplained": "a change in the plant that the study does not list, since other readings changed with it",
-}
+SOON = 14 * DAY
+_MOST_OF_A_KIND, _MOST_ACTIONS = 5, 3
+_URGENCY = ["bad", "warn", "", "good"]
 
 
-def with_band(value: float, sigma: float) -> str:
-    """Two standard deviations, and no more digits than they allow."""
-    decimals = min(max(1 - math.floor(math.log10(2 * sigma)), 0), 20) if 0 < sigma < math.inf else 4
-    return f"{round(value, decimals) + 0.0:.{decimals}f} ± {2 * sigma:.{decimals}f}"
+class Point(NamedTuple):
+    """A finding, and in a few words what it asks for."""
+
+    tone: Tone
+    sentence: str
+    action: str = ""
 
 
-class Wording:
+class Verdict:
+    """`points` are about the present, the most urgent first. `health` and `past` follow them."""
+
     def __init__(self, findings: Findings) -> None:
-        self._findings, self._subject = findings, findings.subject
-
-    def when(self, seconds: float) -> str:
-        found = stamp(self._findings, seconds)
-        if isinstance(found, str):
-            digits = 16 if self._findings.outcome.calibration.interval >= 60 else 19
-            return found[:digits].replace("T", " ") + " UTC" * found.endswith("Z")
-        return f"{found:,.10g} s"
-
-    def at(self, row: int) -> str:
-        has_time = self._findings.outcome.progress.has_time
-        return self.when(self._findings.times[row]) if has_time else f"row {row:,}"
-
-    def verdict(self) -> list[Sentence]:
-        """What needs attention now comes first."""
-        findings = self._findings
+        self._findings, self._labels, self.words = findings, findings.labels, Wording(findings)
+        self._is_credible = bool(findings.is_credible[-1])
         events = [e for e in findings.events if e.kind != "wash"]
-        present = [e for e in events if e.end_row is None]
+        self._present = present = [e for e in events if e.end_row is None]
         misfits = [e for e in present if e.kind == "unexplained"]
-        sentences = [*self._few(misfits), *self._few([e for e in present if e not in misfits])]
-        # A wrong unit is the likeliest cause of the first sentence, so the hint comes next to it.
-        sentences[1:1] = [("bad" if sentences else "warn", hint) for hint in unit_hints(findings)]
-        sentences += self._coverage()
+        points = [*self._few(misfits), *self._few([e for e in present if e not in misfits])]
+        # A wrong unit is the likeliest cause of the first point, so the hint comes next to it.
+        self._hints = unit_hints(findings)
+        self.doubts = doubts_of(findings, self.words, has_odd_units=bool(self._hints))
+        points[1:1] = [Point("bad" if points else "warn", hint, "Check the units.") for hint in self._hints]
+        points += [Point("warn", text, "Check the data.") for text in coverage(findings, self.words)]
         if not any(e.kind in ("sensor", "ambiguous", "input", "unexplained") for e in present):
             ever = any(e.cause in ("sensor", "input") for e in events)
-            sentences.append(("good", f"No sensor fault is {'present now' if ever else 'found'}."))
-        sentences += map(self._forecast, findings.forecasts)
-        told = {f.name for f in findings.forecasts} | {e.name for e in present if e.kind == "limit"}
-        for course in findings.courses if findings.is_credible[-1] else ():
-            if course.name not in told and (limits := findings.limits(course)):
-                is_near = any(s * (course.values[-1] - x) > -2 * course.sigmas[-1] for x, s in limits)
-                if is_near:
-                    sentences.append(
-                        ("warn", f"{course.name} may be at its limit: its band reaches that far.")
-                    )
-                else:
-                    sentences.append(
-                        ("good", f"{course.name} is within its limit, with no clear trend towards it.")
-                    )
-        sentences.sort(key=lambda sentence: ["bad", "warn", "", "good"].index(sentence[0]))
-        if findings.courses:
-            states = [
-                f"{c.name} {with_band(float(c.values[-1]), float(c.sigmas[-1]))}" for c in findings.courses
-            ]
-            doubt = "" if findings.is_credible[-1] else ", not to be relied on"
-            sentences.append(
-                ("", f"Health at {self.at(int(findings.used[-1]))}{doubt}: {', '.join(states)}.")
-            )
+            points.append(Point("good", f"No sensor fault is {'present now' if ever else 'found'}."))
+        if self._is_credible:
+            points += [*self._costs(), *map(self._forecast, findings.forecasts), *self._margins()]
+        self.points = sorted(points, key=lambda point: _URGENCY.index(point.tone))
+        self.past = [
+            point.sentence
+            for point in self._few([e for e in events if e not in present and e.kind != "limit"])
+        ]
         if washes := [e for e in findings.events if e.kind == "wash"]:
             count = "1 wash, at" if len(washes) == 1 else f"{len(washes)} washes, the last at"
-            sentences.append(("", f"{count} {self.at(washes[-1].row)}."))
-        return [*sentences, *self._few([e for e in events if e.end_row is not None and e.kind != "limit"])]
+            self.past.insert(0, f"{count} {self.words.at(washes[-1].row)}.")
 
-    def _few(self, events: list[Event]) -> list[Sentence]:
-        ranked = sorted(events, key=lambda event: (self.tone(event) != "bad", -event.row))
-        sentences: list[Sentence] = [(self.tone(e), self.sentence(e)) for e in ranked[:_MOST_OF_A_KIND]]
-        if rest := ranked[_MOST_OF_A_KIND:]:
-            sentences.append((self.tone(rest[0]), f"{len(rest)} more are in the list of events."))
-        return sentences
+    @property
+    def status(self) -> str:
+        return {"bad": "act", "warn": "watch"}.get(self.points[0].tone, "ok")
 
-    def _coverage(self) -> list[Sentence]:
-        findings, counts = self._findings, self._findings.counts
-        sentences: list[Sentence] = []
-        if counts["used"] < counts["rows"] / 2:
-            sentences.append(("warn", f"Only {counts['used']:,} of {counts['rows']:,} rows could be used."))
-        if (unused := counts["rows"] - 1 - int(findings.used[-1])) > 30:
-            since = self.at(int(findings.used[-1]) + 1)
-            sentences.append(("warn", f"The last {unused:,} rows, from {since}, could not be used."))
-        for name in self._subject.sensors:
-            if (findings.flags("sensor", name)[findings.used[-100:]] == MISSING).all():
-                sentences.append(("warn", f"{name} has no readings in the latest rows."))
-        for name in self._subject.inputs:
-            if (findings.flags("input", name)[findings.used[-100:]] == MISSING).all():
-                text = f"The input {name} has no values in the latest rows. It is carried as uncertain."
-                sentences.append(("warn", text))
-        return sentences
+    @property
+    def advice(self) -> str:
+        """Where the model does not fit, no other finding is worth acting on."""
+        points = self.points if self._is_credible else self.points[: 1 + len(self._hints)]
+        actions = list(dict.fromkeys(point.action for point in points if point.action))[:_MOST_ACTIONS]
+        return " ".join(["Nothing needs doing now."] * (self.status == "ok") + actions)
 
-    def tone(self, event: Event) -> Tone:
-        if event.kind == "wash" or event.end_row is not None:
-            return ""
-        return "warn" if event.kind in ("health", "restart") else "bad"
+    @property
+    def health(self) -> list[str]:
+        pairs = [(self._labels[course.name], course) for course in self._findings.courses]
+        return [f"{label} {label.band_text(float(c.values[-1]), float(c.sigmas[-1]))}" for label, c in pairs]
 
-    def sentence(self, event: Event) -> str:
-        start = self.at(event.row)
-        span = f"since {start}" if event.end_row is None else f"from {start} to {self.at(event.end_row)}"
-        verb = "has been" if event.end_row is None else "was"
-        changes = ", ".join(f"{name} {value:+.3g}" for name, value in event.size)
-        if len({"health" if c.kind == "wash" else c.kind for c in event.candidates}) > 1 or (
-            len(event.candidates) > 1 and event.cause not in ("health", "wash")
-        ):
-            options = " or ".join(map(_cause, event.candidates))
-            text = f"Something {verb} amiss {span}, and the data cannot tell what: {options}."
-            text += " The estimates assume the first."
-        elif event.kind in ("sensor", "input"):
-            text = self._faulty(event, span)
-        elif event.kind == "fault":
-            course = {"drift": "It drifts, and its", "varying": "It varies, as when an actuator sticks. Its"}
-            text = f"The fault {event.name} {verb} present {span}"
-            text += f". {course[event.shape]} latest size is" if event.shape in course else ", with a size of"
-            text += f" {event.size[0][1]:+.3g}."
-        elif event.kind == "health":
-            text = f"Health changed abruptly at {start}: {changes}."
-            if others := [c.name for c in event.candidates[1:]]:
-                text += f" It may instead lie in {listing(others)}."
-        elif event.kind == "wash":
-            text = f"{'A wash' if event.shape == 'announced' else 'An unannounced wash'} at {start}"
-            text += f": {changes}." if changes else "."
-        elif event.kind == "limit":
-            is_due = event.end_row is None and self._subject.study.health[event.name].washable
-            is_due &= bool(self._findings.is_credible[-1])
-            text = (
-                f"{'Wash now: ' * is_due}{event.name} {verb} beyond its limit of {event.size[0][1]:g} {span}."
-            )
-        elif event.kind == "restart":
-            times = f", {event.episodes} times" * (event.episodes > 1)
-            text = f"The observer lost track of the plant at {start} and started again{times}."
-        elif event.shape in ("out of bounds", "implausible"):
-            how = "outside the model's bounds" if event.shape == "out of bounds" else "beyond belief"
-            text = (
-                f"The model does not fit the data {span}: the estimate of {event.name} {verb} {how}, "
-                f"as far as {event.size[0][1]:.3g}. Do not rely on the estimates there. "
-                "Check the model and the units."
-            )
-        else:
-            text = (
-                f"The model does not fit the data {span}, and no single fault explains it. Do not rely on "
-                "the estimates there. Check the model, the units and the noise levels, or name a baseline."
-            )
-        return text + " More data may change this." * event.is_provisional
-
-    def _faulty(self, event: Event, span: str) -> str:
-        subject, name, is_over = self._subject, event.name, event.end_row is not None
-        size = f"{event.size[0][1]:+.3g}" if event.size else ""
-        if event.kind == "sensor":
-            size = f"{size} {subject.problem.sensors[subject.sensors.index(name)].unit}".strip()
-        how = {
-            "step": f"off by {size}",
-            "gain": f"off in proportion to its value, by about {size},",
-            "drift": "drifting",
-            "varying": "off by a varying amount",
-            "erratic": "unreliable",
-            "intermittent": f"faulty on and off ({event.episodes} times or more)",
-            "frozen": "frozen",
-        }[event.shape]
-        what = "sensor" if event.kind == "sensor" else "measured input"
-        text = f"The {what} {name} {'was' if is_over else 'has been'} {how} {span}."
-        if is_over:
-            is_back = not any(e.name == name and e.row == event.end_row for e in self._findings.events)
-            return text + " It is in use again." * is_back
-        if event.kind == "input" and event.shape == "frozen":
-            return text + " It is carried as uncertain."
-        in_use = event.kind == "input" or self._findings.outcome.last.in_use[subject.sensors.index(name)]
-        if event.shape != "frozen" and in_use:
-            text += f" The estimates allow for {'the offset' if event.shape == 'step' else 'that'}."
-        else:
-            text += " It is left out."
-        held = next((spot.mimics for spot in self._findings.blind_spots if spot.sensor == name), None)
-        if held and not (in_use and event.shape in ("step", "gain")):
-            text += (
-                f" Without a sound {name}, some changes in {listing(held)} cannot be seen: their bands widen."
-            )
-        return text
-
-    def _forecast(self, forecast: Forecast) -> Sentence:
-        now = float(self._findings.times[-1])
-        days = (forecast.time - now) / _DAY
-        if days > 3650:
-            return "good", f"At its present rate, {forecast.name} needs over ten years to reach its limit."
-
-        def day(seconds: float) -> str:
-            is_date = self._findings.outcome.progress.has_dates and now - self._findings.times[0] > 10 * _DAY
-            return self.when(seconds)[:10] if is_date else self.when(float(f"{seconds - now:.2g}") + now)
-
-        latest = f"to {day(forecast.latest)}" if forecast.latest - now < 3650 * _DAY else "or much later"
-        washable = self._subject.study.health[forecast.name].washable
-        text = (
-            f"{'Plan a wash: at' if washable else 'At'} its present rate, {forecast.name} reaches its limit "
-            f"of {forecast.limit:g} at about {day(forecast.time)} ({day(forecast.earliest)} {latest})."
+    @property
+    def sentences(self) -> list[str]:
+        when, doubt = (
+            self.words.at(int(self._findings.used[-1])),
+            ", not to be relied on" * (not self._is_credible),
         )
-        return "warn" if days < SOON_DAYS else "", text
+        health = [f"Health at {when}{doubt}: {', '.join(self.health)}."] if self.health else []
+        return [*(point.sentence for point in self.points), *health, *self.past]
 
+    def opening(self) -> Opening:
+        tone = self.points[0].tone if self.status != "ok" else "good"
+        return Opening(
+            Answer(tone, self.advice, [point.sentence for point in self.points]),
+            certainty_of(self._findings, self.doubts),
+            fit_of(self._findings, self.words),
+            is_doubtful=not self._is_credible,
+        )
 
-def _cause(candidate: Candidate) -> str:
-    odds = "" if candidate.probability is None else f" ({min(max(candidate.probability, 0.01), 0.99):.0%})"
-    return _CAUSES[candidate.kind].format(candidate.name) + odds
+    def _few(self, events: list[Event]) -> list[Point]:
+        words = self.words
+        ranked = sorted(events, key=lambda event: (words.tone(event) != "bad", -event.row))
+        points = [Point(words.tone(e), words.sentence(e), self._action(e)) for e in ranked[:_MOST_OF_A_KIND]]
+        if rest := ranked[_MOST_OF_A_KIND:]:
+            points.append(Point(words.tone(rest[0]), f"{len(rest)} more are in the list of events."))
+        return points
+
+    def _action(self, event: Event) -> str:
+        if event.kind == "unexplained":
+            return "Find out why the model does not fit."
+        if is_in_doubt(event):
+            names = [c.name for c in event.candidates if c.kind not in ("unexplained", "wash")]
+            return (
+                f"Check {listing(names, 4)}: one of them has changed."
+                if len(names) > 1
+                else "Inspect the plant."
+            )
+        if event.kind in ("sensor", "input"):
+            return f"Check the {'sensor' if event.kind == 'sensor' else 'instrument for'} {event.name}."
+        if event.kind == "restart":
+            return f"Check the data at {self.words.at(event.row)}."
+        return "Wash now." if self.words.asks_for_wash(event) else f"Look into {self.words.tag(event.name)}."
+
+    def _is_washable(self, forecast: Forecast) -> bool:
+        return self._findings.subject.study.health[forecast.name].washable
+
+    @property
+    def _wash_by(self) -> float:
+        """When the first limit that a wash would mend is reached."""
+        if any(map(self.words.asks_for_wash, self._present)):
+            return -float("inf")
+        return min((f.time for f in self._findings.forecasts if self._is_washable(f)), default=float("inf"))
+
+    def _plan(self, time: float) -> str:
+        return "Wash now." if time <= self.words.now else f"Plan a wash for about {self.words.about(time)}."
+
+    def _costs(self) -> list[Point]:
+        if (cost := self._findings.cost) is None:
+            return []
+        said, now = CostWording(cost, self.words), self.words.now
+        points = [Point("", said.losses())]
+        if not cost.plan:
+            if cost.payback_days and cost.payback_days * DAY < FAR:
+                is_soon = cost.payback_days * DAY < SOON
+                points.insert(
+                    0, Point("warn" if is_soon else "", said.payback(), "Consider a wash." * is_soon)
+                )
+        elif (best := cost.plan.time).value >= min(self._wash_by, now + FAR):
+            points.append(Point("", f"By cost alone, {said.wash()}"))
+        else:
+            tone: Tone = "bad" if best.highest <= now else "warn" if best.value < now + SOON else ""
+            points.insert(0, Point(tone, f"By cost, {said.wash()}", self._plan(best.value)))
+        return points
+
+    def _forecast(self, forecast: Forecast) -> Point:
+        words, label, cost = self.words, self._labels[forecast.name], self._findings.cost
+        if (left := forecast.time - words.now) > FAR:
+            return Point("good", f"At its present rate, {label} needs over ten years to reach its limit.")
+        text = (
+            f"its present rate, {label} reaches its limit of {label.value_text(forecast.limit)} at about "
+            f"{words.about(forecast.time)} ({words.between(forecast.earliest, forecast.latest)})."
+        )
+        tone: Tone = "warn" if left < SOON else ""
+        if not self._is_washable(forecast):
+            return Point(tone, f"At {text}", f"Plan work on {words.tag(forecast.name)}." * (left < SOON))
+        if forecast.time > self._wash_by or (cost and cost.plan and cost.plan.time.value < forecast.time):
+            return Point(tone, f"Without a wash, at {text}")
+        return Point(tone, f"Plan a wash: at {text}", self._plan(forecast.time))
+
+    def _margins(self) -> list[Point]:
+        """Of the limits that are neither passed nor approached."""
+        findings, points = self._findings, []
+        told = {f.name for f in findings.forecasts} | {e.name for e in self._present if e.kind == "limit"}
+        for course in findings.courses:
+            if course.name not in told and (limits := findings.limits(course)):
+                label = self._labels[course.name]
+                if any(s * (course.values[-1] - x) > -2 * course.sigmas[-1] for x, s in limits):
+                    text = f"{label} may be at its limit: its band reaches that far."
+                    points.append(Point("warn", text, f"Watch {self.words.tag(course.name)}."))
+                else:
+                    points.append(
+                        Point("good", f"{label} is within its limit, with no clear trend towards it.")
+                    )
+        return points

@@ -1,0 +1,1 @@
+"""What wear costs, and when a wash pays best."""
