@@ -46,6 +46,11 @@ def step(rows, at, size):
     return np.where(np.arange(rows) >= at, size, 0.0)
 
 
+def said(result):
+    """The terminal's text, without its line breaks."""
+    return " ".join(str(result).split())
+
+
 def saved(path, columns, part=slice(None)):
     pl.DataFrame(columns)[part].write_csv(path)
     return path

@@ -15,7 +15,7 @@ def test_the_command_writes_its_three_files(run, tmp_path):
     data["q2"] += step(500, 300, 0.001)
     files = [saved(tmp_path / "b.csv", data, slice(250, None)), saved(tmp_path / "a.csv", data, slice(250))]
     outcome = run("monitor", STUDY, *files, "-o", tmp_path / "out")
-    assert outcome.code == 0 and outcome.out.startswith("The sensor q2 has been off by")
+    assert outcome.code == 0 and outcome.out.split("\n")[0] == "  What to do      Check the sensor q2."
     with (tmp_path / "out" / "estimates.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     assert list(rows[0]) == ["time", "pump_wear", "clog", "pump_wear_sigma", "clog_sigma", "used"]
@@ -41,7 +41,8 @@ def test_the_report_opens_with_the_verdict_and_its_plots_zoom_together(watch, tm
     data["h2"] += step(5000, 3000, 0.03)
     watch(data, study, output=tmp_path)
     page = open_page(tmp_path / "report.html")
-    assert page.inner_text(".findings li").startswith(f"The sensor {NASTY} has been off by +0.0")
+    assert page.inner_text("#opening li").startswith(f"The sensor {NASTY} has been off by +0.0")
+    assert NASTY in page.inner_text(".event h3") and not page.query_selector(".doubt")
     assert page.evaluate("document.getElementById('time-health').data[2].y.length") <= 2000
     page.evaluate("Plotly.relayout('time-health', {'xaxis.range': [2, 3]})")
     page.wait_for_function("String(document.getElementById('time-residuals').layout.xaxis.range) == '2,3'")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.monitoring.tanks import NOMINAL, step, study_with, tanks
+from tests.monitoring.tanks import NOMINAL, said, step, study_with, tanks
 
 ROWS = 1600
 ROW = np.arange(ROWS)
@@ -73,7 +73,7 @@ def test_a_drifting_sensor_is_allowed_for_and_what_only_it_sees_is_held(watch):
     assert largest_error(result, "clog", 0.02) < 0.002
     sigma = result.estimates["clog_sigma"]
     assert sigma[-1] > 2 * sigma[700]
-    assert list(result.to_dict()["blind_spots"]) == ["h1"] and "clog cannot be seen" in str(result)
+    assert list(result.to_dict()["blind_spots"]) == ["h1"] and "(clog) cannot be seen" in said(result)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_what_the_data_cannot_tell_apart_is_said_to_be_so(watch, write):
     y = 2 + step(500, 250, 0.2) + np.random.default_rng(0).normal(0, 0.02, 500)
     result = watch({"u": np.ones(500), "y": y}, study, compiled=False)
     event = only_event(result)
-    assert event["kind"] == "ambiguous" and "cannot tell" in str(result)
+    assert event["kind"] == "ambiguous" and "cannot tell" in said(result)
     assert {(c["kind"], c["name"]) for c in event["candidates"]} == {("sensor", "y"), ("health", "k")}
     # The band reaches to both answers.
     band = 2 * result.to_dict()["health_sigma"]["k"]
@@ -159,7 +159,7 @@ def test_what_the_data_cannot_tell_apart_is_said_to_be_so(watch, write):
 def test_understated_noise_is_one_event_that_blames_no_sensor(watch):
     result = watch(tanks(ROWS, noise=0.015))
     assert only_event(result)["kind"] == "unexplained"
-    assert "Do not rely" in str(result) and result.to_dict()["status"] == "act"
+    assert "Do not rely" in said(result) and result.to_dict()["status"] == "act"
 
 
 def test_a_model_without_inputs_or_health_is_monitored(watch, write):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import modiag
-from tests.monitoring.tanks import step, study_with, tanks
+from tests.monitoring.tanks import said, step, study_with, tanks
 
 ROWS = 2000
 ROW = np.arange(ROWS)
@@ -24,12 +24,12 @@ def test_a_limit_raises_an_alarm_that_the_wash_ends(watch, tmp_path, washes, sha
     assert abs(result.estimates["clog"].to_numpy() - clog)[1240:].max() < 0.003
     (forecast,) = result.to_dict()["forecasts"]
     assert forecast["earliest"] < 21000 < forecast["latest"]
-    assert forecast["time"] == pytest.approx(21000, abs=500) and "Plan a wash" in str(result)
+    assert forecast["time"] == pytest.approx(21000, abs=500) and "Plan a wash" in said(result)
 
 
 def test_a_plant_beyond_its_limit_is_to_be_washed_and_a_steady_one_has_no_forecast(watch, tmp_path):
     study = study_with(tmp_path, "", *WASHABLE)
-    assert str(watch(tanks(600, clog=0.04), study)).startswith("Wash now: clog")
+    assert watch(tanks(600, clog=0.04), study).to_dict()["advice"] == "Wash now."
     steady = watch(tanks(ROWS, clog=0.01), study).to_dict()
     assert (steady["status"], steady["forecasts"], steady["events"]) == ("ok", [], [])
 
@@ -113,7 +113,7 @@ def test_an_observer_that_leaves_the_models_domain_starts_again_and_says_so(watc
     level = np.where(np.arange(120) == 60, 0.2, 1.0)
     result = watch({"y": level, "z": 2 * level}, study, compiled=False)
     assert [(event["kind"], event["row"]) for event in result.events] == [("restart", 61)]
-    assert result.health["k"] == pytest.approx(1, abs=0.01) and "started again" in str(result)
+    assert result.health["k"] == pytest.approx(1, abs=0.01) and "started again" in said(result)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from modiag.report.labels import Label
 from modiag.study.cost_keys import CostKeys, Priced
 
 _GTLIB = ("CC.m_fuel", "power", "T_firing", "nT0")  # every engine of GTLib has these
+_LIMITS = {"T_firing": "Firing temperature"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ def terms_of(subject: Subject) -> Terms | None:
         fuel,
         power,
         limit or fuel.expr,
-        _label(subject, keys.limited_by, Priced()) if keys.limited_by else fuel.label,
+        _label(subject, keys.limited_by, Priced(label=_LIMITS.get(keys.limited_by)))
+        if keys.limited_by
+        else fuel.label,
         held,
         _free(subject, keys, (fuel.expr, power.expr)),
         _full_load(subject, keys),

@@ -35,16 +35,17 @@ class CostWording:
         self.cost, self._terms, self._words = cost, cost.terms, words
 
     def _loss(self, found: Range, label: Label, of: float) -> str:
-        return f"{amount(found, label)}{f' ({share(found, of)})' if of else ''}"
+        size = label.change_text(found.value, 2, signed=False)
+        return f"{share(found, of)} ({size})" if of else size
 
     def losses(self) -> str:
         cost, fuel, power = self.cost, self._terms.fuel.label, self._terms.power.label
         if all(found.lowest <= 0 for found in (cost.extra_fuel, cost.lost_power)):
             return "The wear costs nothing that stands out from the uncertainty of the estimates."
         text = (
-            f"At the present operating point, wear takes {self._loss(cost.extra_fuel, fuel, cost.fuel)} "
-            f"more {fuel.within}; or, at full load, {self._loss(cost.lost_power, power, cost.power)} "
-            f"of the {power.within}."
+            f"At the present operating point, wear costs {self._loss(cost.extra_fuel, fuel, cost.fuel)} in "
+            f"{fuel.within}. At the same {self._terms.limit_label.within}, it costs "
+            f"{self._loss(cost.lost_power, power, cost.power)} in {power.within} instead."
         )
         if cost.per_day:
             text += f" That is {money_range(cost.per_day, self._terms.currency)} a day."

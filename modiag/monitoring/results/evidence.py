@@ -24,6 +24,7 @@ from modiag.runtime.filtering import Flags, Indices
 _AROUND, _MOST_POINTS = 120, 300  # rows, at least, to either side of an event; points
 _NOISE = "rgba(138,148,160,0.2)"
 _FEWEST_BEFORE = 10
+_GAP = 10  # usual steps
 _EXPECTED = {
     "observer": "what the model and the earlier readings predict",
     "before": "what the plant would have read, had it stayed as it was",
@@ -114,7 +115,12 @@ class EvidencePlots(Plots):
 
     def _trace(self, window: _Window, name: str, values: Floats, colour: str) -> Figure:
         x = self._place(np.rint(window.thinned(window.rows.astype(float))).astype(int))
-        return self._line(name, window.thinned(values), colour) | {"x": x}
+        # A line across a stop would show readings that there never were.
+        gaps = (
+            np.flatnonzero(np.diff(x) > _GAP * np.median(np.diff(x))) + 1 if len(x) > 2 else np.zeros(0, int)
+        )
+        line = self._line(name, np.insert(window.thinned(values), gaps, np.nan), colour)
+        return line | {"x": np.insert(x, gaps, np.take(x, gaps))}
 
     def _figure(self, event: Event, window: _Window, panels: list[tuple[str, list[Figure]]]) -> Figure:
         figure = self._panels(panels, int(window.rows[0]), int(window.rows[-1]))
