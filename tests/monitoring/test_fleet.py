@@ -70,7 +70,8 @@ def test_units_are_ranked_go_on_from_their_state_and_a_bad_file_stops_no_other(
     alone = modiag.monitor(tmp_path / "study.toml", sorted(tmp_path.glob("fouling-*.csv")))
     assert units[2]["health"] == pytest.approx(alone.health, abs=1e-7)
     page = open_page(out / "index.html")
-    page.click("text=bad sensor")
+    assert page.inner_text("#opening .headline").startswith("Begin with bad sensor")
+    page.click("#units >> text=bad sensor")
     page.wait_for_selector("#time-health .main-svg")
     assert page.inner_text("h1") == "Health of bad sensor"
 
