@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from modiag.gpa.health import HealthEstimator, RowFit
 from modiag.gpa.misfit import misfits
 from modiag.gpa.snapshots import Snapshots
-from modiag.gpa.steady_batch import Points, Rows, SteadyBatch, times
+from modiag.gpa.steady_batch import STRAGGLERS, Points, Rows, SteadyBatch, times
 from modiag.gpa.tangent import NoSteadyState
 from modiag.model.array_evaluation import solved
 from modiag.runtime.basics import Floats
 
-_FEWEST_ROWS, _MOST_ROWS = 30, 2048
-_MOST_CELLS = 2e7
+_FEWEST_ROWS, _MOST_ROWS = 200, 10_000
+_MOST_CELLS = 4e7
 _ITERATIONS, _HALVINGS = 40, 6
 
 
@@ -81,10 +81,8 @@ class BatchEstimator:
         near = anchor[np.zeros(len(rows), np.intp)]
         settings = near.settings.copy()
         settings[:, self._single.input_columns] = self._data.inputs[rows]
-        points, readings = (
-            self._batch.solve(settings, near),
-            self._single.corrected(self._data.readings[rows]),
-        )
+        points = self._batch.solve(settings, near, rough=not self._is_linear)
+        readings = self._single.corrected(self._data.readings[rows])
         if self._is_linear:
             self._batch.renew(points, np.flatnonzero(~points.is_lost))
         else:
@@ -93,10 +91,15 @@ class BatchEstimator:
         return self._results(rows[kept], points[kept], readings[kept])
 
     def _iterate(self, points: Points, readings: Floats) -> None:
+        """The first two steps make do with rough steady states, and the slopes of a point nearby."""
         rows = np.flatnonzero(~points.is_lost)
         for turn in range(_ITERATIONS):
-            if turn >= 2:  # the first steps make do with the slopes of a point nearby
+            if len(rows) < STRAGGLERS:
+                break
+            if turn >= 2:
                 self._batch.renew(points, rows)
+            if turn == 2:
+                points[rows] = self._batch.step(points.settings[rows], points[rows])
             if not len(rows := rows[~points.is_lost[rows]]):
                 return
             here = points[rows]
@@ -105,19 +108,20 @@ class BatchEstimator:
             sizes = np.maximum(self._model.sizes, abs(here.settings))[:, self._health]
             is_rounding = gain < 1e-11 * np.linalg.norm(local.whiten * here.y[:, None], axis=(1, 2))
             rests = is_rounding | ((gain < 1e-3) & (abs(local.step) < 1e-5 * sizes).all(axis=1))
-            stuck = np.flatnonzero(~rests)
+            points.is_lost[rows[np.isnan(gain)]] = turn >= 2
+            stuck = np.flatnonzero(~rests & ~np.isnan(gain))
             for halving in range(_HALVINGS if turn >= 2 else 1):
-                if not len(stuck):
+                if len(stuck) < STRAGGLERS * (1 + halving):
                     break
                 settings = here.settings[stuck]
                 settings[:, self._health] += local.step[stuck] / 2**halving
-                trial = self._batch.step(settings, here[stuck])
+                trial = self._batch.step(settings, here[stuck], rough=turn < 2)
                 after = self._residuals(trial, readings[rows[stuck]], local.whiten[stuck])
                 saving = (local.residuals[stuck] ** 2 - after**2).sum(axis=1)
                 is_better = ~trial.is_lost & (saving > 0.1 * gain[stuck] ** 2 / 2**halving)
                 points[rows[stuck[is_better]]], stuck = trial[is_better], stuck[~is_better]
             points.is_lost[rows[stuck]] = turn >= 2
-            rows = rows[~(rests & here.is_exact)]
+            rows = rows[~(rests & (turn > 2)) & ~points.is_lost[rows]]
         points.is_lost[rows] = True
 
     def _residuals(self, points: Points, readings: Floats, whiten: Floats) -> Floats:
@@ -130,9 +134,8 @@ class BatchEstimator:
         weights = np.where(present, 1 / single.instruments.sensor_sigmas(readings), 0.0)
         spreads = single.instruments.input_sigmas(points.settings)
         errors = weights[:, :, None] * points.influence[:, :, self._noisy] * spreads[:, None]
-        is_sound = (abs(errors) < 1e4).all(
-            axis=(1, 2)
-        )  # else squaring them would lose the sensors' own noise
+        # Squaring larger ones would lose the sensors' own noise.
+        is_sound = (abs(errors) < 1e4).all(axis=(1, 2))
         errors[~is_sound] = 0.0
         whiten = _inverse_root(np.eye(weights.shape[1]) + errors @ errors.transpose(0, 2, 1))
         whiten *= (weights / np.sqrt(1 + 1 / single.baseline.rows) if single.baseline else weights)[:, None]

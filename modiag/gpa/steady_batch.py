@@ -21,6 +21,7 @@ from modiag.runtime.basics import Floats
 from modiag.simulation.block_solver import nominal_of
 
 Rows = NDArray[np.intp]
+STRAGGLERS = 16  # fewer points are solved sooner on their own than by another turn on arrays
 
 
 @dataclass
@@ -92,26 +93,31 @@ class SteadyBatch:
         is_lost = np.isnan(self._orientation)
         return Points(z, settings, y, checks, inverse, motion, yz, influence, np.ones(1, bool), is_lost)
 
-    def solve(self, settings: Floats, near: Points) -> Points:
+    def solve(self, settings: Floats, near: Points, *, rough: bool) -> Points:
         """In one step where that will do, and else by continuation."""
-        points = self.step(settings, near)
+        points = self.step(settings, near, rough=rough)
         rows = np.flatnonzero(points.is_lost)
         path, start, end = near[rows], near.settings[rows], settings[rows]
-        for left in np.linspace(7 / 8, 0, 8) if len(rows) else ():
+        if len(rows) < 4 * STRAGGLERS:
+            return points
+        for left in np.linspace(7 / 8, 0, 8):
             self.renew(path, np.flatnonzero(~path.is_lost))
-            path = self.step(end - left * (end - start), path)
+            path = self.step(end - left * (end - start), path, rough=rough or left > 0)
         points[rows] = path
         return points
 
-    def step(self, settings: Floats, near: Points) -> Points:
-        """Newton's method, which keeps each matrix for as long as its steps shrink fast."""
+    def step(self, settings: Floats, near: Points, *, rough: bool = False) -> Points:
+        """Newton's method, which keeps each matrix for as long as its steps shrink fast.
+
+        A `rough` point is only good enough to start another step from.
+        """
         points = near[np.arange(len(settings))]
         points.z += times(near.motion, (settings - near.settings)[:, self._columns])
         points.settings, points.is_exact[:], points.is_lost[:] = settings, False, True
         rows = np.flatnonzero(~near.is_lost)
         last, was_renewed = np.full(len(rows), np.inf), np.zeros(len(rows), bool)
         for _ in range(25):
-            if not len(rows):
+            if len(rows) < STRAGGLERS:
                 break
             z = points.z[rows]
             residuals, y, checks, regions = self._values(z, settings[rows])
@@ -119,13 +125,17 @@ class SteadyBatch:
             size = (abs(step) / scale).max(axis=1, initial=0.0)
             is_slow = size > np.maximum(0.25 * last, 1e-11)
             goes_on = (size < 1e6) & ~(was_renewed & (size > 0.75 * last) & is_slow)
+            if (is_slow & goes_on).sum() < STRAGGLERS:
+                goes_on &= ~is_slow | (size < 0.75 * last)
+                is_slow[:] = False
             if (was_renewed := is_slow & goes_on).any():
                 slow = rows[was_renewed]
                 goes_on[was_renewed] = self._set_slopes(points, slow)
                 step[was_renewed] = -times(points.inverse[slow], residuals[was_renewed])
                 size = (abs(step) / scale).max(axis=1, initial=0.0)
             points.z[rows] = z + step
-            ends = goes_on & ((size < 1e-11) | ((last < np.inf) & (size < 1e-8) & (size**2 < 1e-12 * last)))
+            is_close = (last < np.inf) & (size < 1e-8) & (size**2 < 1e-12 * last)
+            ends = goes_on & (is_close | (size < (1e-4 if rough else 1e-11)))
             done = rows[ends]
             points.y[done], points.checks[done] = y[ends] + times(points.yz[done], step[ends]), checks[ends]
             is_sound = np.isfinite(y).all(axis=1) & np.isfinite(checks).all(axis=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -66,6 +66,7 @@ class Linearizer:
         entries = [(i, column[s], x) for i, row in enumerate(gradients(rows, column)) for s, x in row.items()]
         self._places = places_of(entries)
         self._slopes = dynamics.evaluator([entry[2] for entry in entries])
+        self._columns = list(column)
         self._shape, self._inner = (len(rows), len(column)), len(unknowns)
         self._blocks, self._rows, self._given = blocks, rows, list(column)[len(unknowns) :]
         variables = [dynamics.reduction.reduced.variable(symbol) for symbol in self._given]
@@ -105,20 +106,25 @@ class Linearizer:
         try:
             slopes = self._slopes_at(t, point)
         except ModiagError:  # 0 · ∞, as in w · sqrt(abs(w))
-            slopes = self._limit(t, point, uneven, np.zeros(len(self._places[0])))
+            slopes = self._limit(t, point, uneven, *np.zeros((2, len(self._places[0]))))
         slopes[self._residues(t, point, uneven * (point != 0), slopes)] = 0.0
-        untied, opposite = (self._side(t, point, way * uneven, slopes) for way in (1, -1))
+        least = self._least_jumps(t, point, uneven * (point != 0), slopes)
+        untied, opposite = (self._side(t, point, way * uneven, slopes, least) for way in (1, -1))
         whole = self._denoised(untied)
         if (tied := (untied != slopes) | (opposite != slopes)).any():
             for k in np.flatnonzero(self._reach[tied].any(axis=0)).tolist():
                 move = nudges * (np.arange(len(point)) == k)
-                above, below = (self._side(t, point, way * move, slopes) for way in (1, -1))
+                above, below = (self._side(t, point, way * move, slopes, least) for way in (1, -1))
                 # Equations that this column does not reach stay untied, since a tie can make them singular.
                 columns = (
                     self._column(k, np.where(self._reach[:, k], x, untied)) for x in (slopes, above, below)
                 )
                 whole[:, k] = _slope_at_tie(*columns)
         return whole
+
+    @cached_property
+    def _values(self) -> Callable[..., tuple[Floats, Floats]]:
+        return self._dynamics.evaluator(self._columns)
 
     @cached_property
     def _reach(self) -> NDArray[np.bool_]:
@@ -133,9 +139,23 @@ class Linearizer:
             reach |= dict.fromkeys(block.unknowns, joined(block.needs))
         return np.array([joined(symbols(row)) for row in self._rows])[self._places[0]]
 
-    def _side(self, t: float, point: Floats, move: Floats, here: Floats) -> Floats:
+    def _least_jumps(self, t: float, point: Floats, move: Floats, slopes: Floats) -> Floats:
+        """Below these, a slope's term is rounding beside the others of its equation.
+
+        A steady state has many such slopes, and following each as a tie would take 20 times as long.
+        """
         try:
-            return self._limit(t, point, move, here)
+            here, near = (self._values(t, *np.split(at, self._parts))[1] for at in (point, point + move))
+        except ModiagError:
+            return np.zeros(len(slopes))
+        (rows, columns), largest = self._places, np.zeros(self._shape[0])
+        sizes = np.maximum(abs(here), abs(near - here) / _NUDGE)[columns]  # a difference has its terms' size
+        np.maximum.at(largest, rows, abs(slopes) * sizes)
+        return np.asarray(1e-9 * largest[rows] / np.where(sizes > 0, sizes, np.inf))
+
+    def _side(self, t: float, point: Floats, move: Floats, here: Floats, least: Floats) -> Floats:
+        try:
+            return self._limit(t, point, move, here, least)
         except (ModiagError, RuntimeError):  # the model ends here
             return here
 
@@ -153,22 +173,22 @@ class Linearizer:
                 return np.asarray(grown & (abs(self._slopes_at(t, point + 16 * move)) > 2 * near))
         return np.zeros(len(slopes), bool)
 
-    def _limit(self, t: float, point: Floats, move: Floats, here: Floats) -> Floats:
+    def _limit(self, t: float, point: Floats, move: Floats, here: Floats, least: Floats) -> Floats:
         """The slopes as the point is neared along `move`, by Aitken's extrapolation.
 
-        They are those `here`, unless they jump. Raises where one grows without bound.
+        They are those `here`, unless they jump by over `least`. Raises where one grows without bound.
         """
         near = self._slopes_at(t, point + move)
-        if _agree(near, here).all():
+        if not (differs := ~_agree(near, here) & (abs(near - here) > least)).any():
             return here
         far, further = (self._slopes_at(t, point + times * move) for times in (16, 256))
         first, second = far - near, further - far
         converges = abs(second) > 1.2 * abs(first)
-        if (~converges & (abs(near) > 1.2 * abs(far))).any():
+        if (differs & ~converges & (abs(near) > 1.2 * abs(far))).any():
             raise RuntimeError
         limit = near - first * np.divide(first, second - first, out=np.zeros(len(near)), where=converges)
         jumps = abs(limit - here) > 0.1 * abs(near - here) + 1e-3 * abs(here)
-        return np.where(jumps, limit, here)
+        return np.where(differs & jumps, limit, here)
 
     def _denoised(self, slopes: Floats) -> Floats:
         matrix = csc_array((slopes, self._places), shape=self._shape)
