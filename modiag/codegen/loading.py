@@ -19,6 +19,9 @@ from modiag.errors import ModiagError
 from modiag.files import cache_folder, writing
 from modiag.model.dae import Equation
 from modiag.model.expression import Expr
+from modiag.model.function import Function
+from modiag.model.loop import Loop
+from modiag.model.traversal import postorder
 from modiag.runtime import basics, linear_algebra, newton, tables
 from modiag.runtime.delays import past
 
@@ -97,11 +100,25 @@ class Workshop:
         return None
 
 
+def is_singular(equation: Equation, error: Exception) -> bool:
+    """A division by zero that the equation does not hold comes from solving it."""
+    divides = any(
+        (expr.op == "divide" and (expr.args[1].op != "constant" or not expr.args[1].data))
+        or (expr.op == "power" and (expr.args[1].op != "constant" or expr.args[1].data < 0))
+        or (expr.op == "call" and isinstance(expr.data, Function | Loop))
+        for expr in postorder((equation.lhs, equation.rhs))
+    )
+    return "singular" in str(error) or (isinstance(error, ZeroDivisionError) and not divides)
+
+
 def no_value(error: Exception, equation: Equation | None, when: str) -> ModiagError:
     """The refusal for an equation that cannot be evaluated or solved."""
     reasons: dict[type, str] = {ZeroDivisionError: "it divides by zero", OverflowError: "a number overflows"}
     reason = reasons.get(type(error)) or str(error)
+    remedy = "Check the start values, parameters and inputs, and guard the equation against this case."
+    if equation and is_singular(equation, error):
+        reason = "the equations are singular, and do not determine their unknowns"
+        remedy = "Look for a factor that is zero here, or for two equations that say the same."
     reason = reason.replace("math domain error", "a function such as sqrt or log is outside its domain")
     cause = f"{when}, {reason}" + (f": {equation.text}" if equation else "")
-    remedy = "Check the start values, parameters and inputs, and guard the equation against this case."
     return ModiagError(cause, remedy, equation.origin.place if equation else None)

@@ -13,7 +13,7 @@ from modiag.model.derivative import directional
 from modiag.model.evaluation import evaluate
 from modiag.model.expression import ONE, ZERO, Expr
 from modiag.model.loop import Loop
-from modiag.model.traversal import find_obstacle, postorder, substitute
+from modiag.model.traversal import find_obstacle, postorder, substitute, symbols
 
 _INLINED_NODES = 40
 _RECENT_CALLS = 500
@@ -72,7 +72,12 @@ class Function(Callee):
         def values_at(argument: Expr) -> list[Expr]:
             return self([*args[:position], argument, *args[position + 1 :]])
 
-        searches = any(loop.searches for loop in _loops(postorder(self.results)))
+        parameter = self.parameters[position]
+        searches = any(
+            call.data.searches or call.data.walks_to([parameter in symbols(arg) for arg in call.args])
+            for call in postorder(self.results)
+            if call.op == "call" and isinstance(call.data, Loop)
+        )
         return checked_slopes(slopes, values_at, args[position], searches=searches)
 
 

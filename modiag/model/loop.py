@@ -77,6 +77,17 @@ class Loop(Callee):
         inner = [expr.data for expr in postorder(self.steps) if expr.op == "call"]
         return any(isinstance(loop, Loop) and loop.searches for loop in inner)
 
+    def walks_to(self, moved: Sequence[bool]) -> bool:
+        """Whether a Real goes in fixed steps, and the `moved` arguments only decide where it stops."""
+        changed = {name for name, is_moved in zip(self.parameters, moved, strict=True) if is_moved}
+        steering = set(symbols(self.condition))
+        for name, step in zip(self.carried, self.steps, strict=True):
+            if name in steering and name in self._moving and step.op in ("add", "subtract"):
+                is_fixed = any(arg is name for arg in step.args) and not self._moving.issuperset(step.args)
+                if is_fixed and changed and changed.isdisjoint(symbols(step)):
+                    return True
+        return False
+
     def evaluate(self, args: Sequence[float]) -> Sequence[float]:
         values = dict(zip(self.parameters, args, strict=True))
         for _ in range(limits.LOOP_ITERATIONS):

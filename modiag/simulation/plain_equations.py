@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from modiag.codegen.loading import Evaluate, Workshop, no_value
+from modiag.codegen.loading import Evaluate, Workshop, is_singular, no_value
 from modiag.codegen.ode import Ode
 from modiag.errors import ModiagError
 from modiag.model.dae import Equation
@@ -61,8 +61,5 @@ class PlainEquations:
 
 
 def _is_singular_branch(equation: Equation, error: Exception) -> bool:
-    """A division by zero that the equation does not hold comes from solving it."""
-    nodes = postorder((equation.lhs, equation.rhs))
-    divides = any(expr.op == "divide" and expr.args[1].op != "constant" for expr in nodes)
-    is_singular = "singular" in str(error) or (isinstance(error, ZeroDivisionError) and not divides)
-    return is_singular and any(expr.op == "select" for expr in nodes)
+    switches = any(expr.op == "select" for expr in postorder((equation.lhs, equation.rhs)))
+    return switches and is_singular(equation, error)

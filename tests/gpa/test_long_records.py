@@ -46,7 +46,7 @@ def test_a_row_has_the_same_answer_in_a_short_record(write, single_fits, options
     assert long.chi_square[:90] == pytest.approx(short.chi_square, rel=1e-3, abs=1e-6, nan_ok=True)
 
 
-def test_a_switch_a_loop_and_a_tie(write):
+def test_a_switch_and_a_loop(write, single_fits):
     text = """
         model M
           function root
@@ -61,7 +61,7 @@ def test_a_switch_a_loop_and_a_tie(write):
           parameter Real k = 1;
           parameter Real b = 0;
           output Real x(start = 1);
-          output Real y = sign(b)*abs(b) + x;
+          output Real y = b + x;
         equation
           der(x) = k*root(u) - (if open then 4 else 1)*x^2;
         end M;
@@ -73,3 +73,12 @@ def test_a_switch_a_loop_and_a_tie(write):
     found = modiag.gpa_estimate(plant, {"open": is_open, "u": u, "x": x, "y": x + b})
     assert found.health["k"] == pytest.approx(k, rel=1e-6)
     assert found.health["b"] == pytest.approx(b, abs=1e-6)
+    assert len(single_fits) < ROWS / 10
+
+
+def test_a_tie_at_the_answer_has_its_true_slope(write):
+    text = "model M parameter Real b = 0; output Real y = b + sign(b)*abs(b); end M;"
+    write("M.mo", text)
+    study = write("m.toml", 'model = "M.mo"\nsensors.y.sigma = 0.1\nhealth.b = {}')
+    found = modiag.gpa_estimate(study, {"y": np.zeros(200)})
+    assert found.standard_errors["b"] == pytest.approx(0.05)

@@ -6,6 +6,7 @@ import pytest
 import modiag
 from modiag.codegen.loading import Workshop
 from modiag.model import expression as ex
+from modiag.model.array_evaluation import ArrayFunction
 from modiag.model.derivative import gradients
 from modiag.model.evaluation import evaluate
 from modiag.study.plant import problem_of
@@ -57,3 +58,12 @@ def test_derivatives_equal_differences(tmp_path, seed):
         for slope, step in zip(slopes, 1e-6 * np.eye(3), strict=True):
             above, below = (reference(dict(zip(NAMES, point + way * step, strict=True))) for way in (1, -1))
             assert slope == pytest.approx((above - below) / 2e-6, rel=1e-4, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_evaluation_on_arrays_equals_python(tmp_path, seed):
+    roots, references, _ = cases(tmp_path, seed, in_function=seed % 2)
+    points = np.random.default_rng(seed).uniform(-2, 2, (20, len(NAMES)))
+    for found, reference in zip(ArrayFunction(SYMBOLS, roots)(*points.T), references, strict=True):
+        expected = [reference(dict(zip(NAMES, point, strict=True))) for point in points.tolist()]
+        assert np.broadcast_to(found, len(points)) == pytest.approx(expected, rel=1e-9, abs=1e-12)

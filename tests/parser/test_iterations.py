@@ -51,3 +51,21 @@ def test_a_search_in_an_algorithm_section(tmp_path):
     algorithm a := 0; b := 10; for i in 1:50 loop {HALVE} end for;"""
     result = modiag.simulate(flat(tmp_path, body), stop=1, interval=0.1)
     assert result["z"] == pytest.approx(1.5 / np.sqrt(1 + 3 * result.time), rel=1e-4)
+
+
+def test_a_walk_in_fixed_steps_has_the_slope_of_its_root(tmp_path):
+    function = """function root input Real x; output Real y = 0;
+      algorithm while y * y < x loop y := y + 2e-5; end while; end root;"""
+    model = flat(tmp_path, "Real y = root(1 + 3 * time); Real z = der(y);", function)
+    result = modiag.simulate(model, stop=1, interval=1)
+    assert result["z"] == pytest.approx([1.5, 0.75], rel=5e-3)
+
+
+def test_a_coarse_walk_has_no_slope(tmp_path):
+    with pytest.raises(modiag.ModiagError, match="stops too early"):
+        simulated(tmp_path, "while y * y < x loop y := y + 0.004; end while;")
+
+
+def test_wrapping_an_angle_is_no_search(tmp_path):
+    result = simulated(tmp_path, "y := 100 * x; while y > 6.283 loop y := y - 6.283; end while;")
+    assert result["z"] == pytest.approx(300)

@@ -137,3 +137,16 @@ def test_a_leak_is_hidden_where_nothing_drives_it(write, level):
     write("M.mo", f"model M parameter Real k = 0.3; Real a(start = 1); Real b; equation {equations} end M;")
     report = modiag.analyze(write("s.toml", 'model = "M.mo"\n[sensors.a]\n[sensors.b]\n[health.k]\n'))
     assert report.observable_numerically is False
+
+
+@pytest.mark.parametrize(
+    ("body", "says"),
+    [
+        ("Real a; equation (time - 0.5) * a = 1;", "singular"),
+        ("Real a, b; equation a + b = 1; a + 2 * time * b = 3;", "singular"),
+        ("Real a; equation a = 1 / (time - 0.5);", "divides by zero"),
+    ],
+)
+def test_a_singular_system_is_called_so(simulated, body, says):
+    with pytest.raises(modiag.ModiagError, match=says):
+        simulated(body, stop=1)
