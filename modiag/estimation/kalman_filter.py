@@ -148,7 +148,7 @@ class KalmanFilter:
             ),
             is_held=subject.is_held,
             is_discrete=subject.is_discrete,
-            modes=np.zeros(0, np.int64),
+            modes=np.array(subject.modes, np.int64),
             interval=float(self.interval),
             settling_time=float(_SETTLING_SAMPLES * self.interval * subject.settles),
             gate=self.gate,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modiag.estimation.kalman_filter import KalmanFilter
+from modiag.estimation.modes import on_schedule, other_modes
 from modiag.estimation.rows import Rows
 from modiag.estimation.smoothing import Smoother
 from modiag.runtime.basics import Floats
@@ -37,17 +38,23 @@ def start_of(kalman: KalmanFilter, rows: Rows) -> Start:
 
 
 def _guesses(kalman: KalmanFilter, rows: Rows) -> list[Belief]:
-    """The state that the first inputs lead to, the design point, and the model's initial state."""
+    """The state that the first inputs lead to, the design point, and the model's initial state.
+
+    The first of them also comes in each other position of the model's switches.
+    """
     subject, time = kalman.subject, rows.time[0] - kalman.interval
-    states = np.unique([subject.points[0].x, subject.dynamics.x0], axis=0)
     design = kalman.certain_of(subject.points[0].x, rows.inputs[0], time)
-    guesses = [kalman.certain_of(x, rows.inputs[0], time) for x in states]
+    guesses = [on_schedule(kalman, design)]
+    if (subject.dynamics.x0 != subject.points[0].x).any():
+        initial = kalman.certain_of(subject.dynamics.x0, rows.inputs[0], time)
+        guesses.append(on_schedule(kalman, initial._replace(workspace=subject.initial_workspace)))
     if subject.settles:
-        early = design._replace(time=design.time - kalman.model.settling_time)
+        early = on_schedule(kalman, design._replace(time=design.time - kalman.model.settling_time))
         settled = kalman.simulate(early, replace(rows[:1], time=np.array([time]))).belief
         if not settled.is_lost:
             guesses.insert(0, design._replace(state=settled.state, workspace=settled.workspace))
-    return guesses if subject.has_memory(kalman.interval) else guesses[:1]
+    guesses = guesses if subject.has_memory(kalman.interval) else guesses[:1]
+    return [*guesses, *other_modes(kalman, guesses[0])]
 
 
 def first_values(kalman: KalmanFilter, guess: Belief, rows: Rows) -> Floats:

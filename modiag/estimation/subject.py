@@ -10,15 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
+from modiag.analysis.signals import loops_through
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.estimation.compilation import Compilation
 from modiag.estimation.fingerprint import fingerprint
-from modiag.model.dae import Role
+from modiag.model.dae import Role, Variable
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
 from modiag.observers.design import ObserverDesign, modes_hidden_at
 from modiag.parser.names import normalize
 from modiag.runtime.basics import Floats
+from modiag.runtime.events import JUMPS
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import OperatingPoint, operating_point
 from modiag.study.resolution import resolve
@@ -188,3 +190,56 @@ class Subject:
     @cached_property
     def workspace(self) -> Floats:
         return self.dynamics.workspace(self.points[0].values)
+
+    @cached_property
+    def initial_workspace(self) -> Floats:
+        return self.dynamics.workspace()
+
+    @cached_property
+    def _remembered(self) -> dict[int, Variable]:
+        """The `pre` of the model's own discrete variables, by its place in the workspace."""
+        memory, variables = self.dynamics.ode.memory, self.dynamics.reduction.reduced.model.variables
+        names = {memory.places[r.state]: r.state.data[0] for r in memory.discrete} if memory else {}
+        return {place: variables[name] for place, name in names.items() if name.count("\0") == 2}
+
+    @property
+    def _jump_count(self) -> list[int]:
+        memory = self.dynamics.ode.memory
+        return [memory.layout.flags + JUMPS] if memory and memory.jumps else []
+
+    @property
+    def modes(self) -> list[int]:
+        """The places in the workspace that change when the equations do, or a state jumps."""
+        return [*self.dynamics.switches.values(), *self._jump_count]
+
+    @cached_property
+    def latches(self) -> list[int]:
+        """Those that keep a switch's position after its cause has passed."""
+        return [*(k for k, pre in self._remembered.items() if pre.type != "Real"), *self._jump_count]
+
+    @property
+    def boolean_latches(self) -> list[int]:
+        return [k for k, pre in self._remembered.items() if pre.type == "Boolean"]
+
+    @cached_property
+    def workspace_key(self) -> list[object]:
+        """A saved workspace serves only for as long as the equations are solved in the same way."""
+        memory, size = self.dynamics.ode.memory, len(self.workspace)
+        last_nominal = self.workspace[: memory.start if memory else size][-1:].tolist()
+        names = [pre.name for pre in self._remembered.values()]
+        return [size, *last_nominal, *(memory.layout if memory else ()), *names]
+
+    @cached_property
+    def loops(self) -> dict[str, list[str]]:
+        """For each sensor whose variable feeds a controller in the model, the signals at which to cut."""
+        found = loops_through(self.problem.model, [sensor.reading for sensor in self.problem.sensors])
+        return {name: signals for name, signals in zip(self.sensors, found, strict=True) if signals}
+
+    def warn_of_loops(self) -> None:
+        for sensor, signals in self.loops.items():
+            message = (
+                f"{sensor} feeds a controller in the model, so a fault of that sensor would move the plant and "
+                f"be blamed on something else. If the plant logs {listing(signals)}, list that under [inputs] "
+                "with `cut = true`"
+            )
+            warnings.warn(ModiagWarning(message), stacklevel=2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from modiag.estimation import cusum
 from modiag.estimation.coordinates import Suspect
+from modiag.estimation.modes import other_modes
 from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.jumps import Jump, Jumps
@@ -41,6 +42,7 @@ _PRIORS = {
     "settling step": 0.0,
     "settling varying": 0.0,
     "restart step": -8.0,
+    "restart switch": -3.0,
     "unexplained erratic": -7.0,
 }
 _TWO_AT_ONCE = -5.0
@@ -87,6 +89,7 @@ class _Explanations:
             *self._from_the_start(),
             *self._recoveries(),
             *self._lost_states(),
+            *self._switches(),
             *self._dead_inputs(),
             *self._noisy_inputs(),
             *self._noisy_sensors(),
@@ -213,6 +216,13 @@ class _Explanations:
                 likeliest = max(jumps, key=lambda jump: jump.evidence).row
                 yield self._settling("settling", states, likeliest)
             yield self._settling("restart", states, self._begin)
+
+    def _switches(self) -> Iterator[Hypothesis]:
+        """The plant may have switched where the estimate has not, or the other way round."""
+        window, onset = self._window, self._begin
+        for other in other_modes(window.kalman, window.belief_before(onset)):
+            found = self._settling("restart", self._coordinates.states.tolist(), onset)
+            yield replace(found, shape="switch", prior=_PRIORS["restart switch"], switched=other)
 
     def _dead_inputs(self) -> Iterator[Hypothesis]:
         """An input that is missing or frozen may move faster than it used to."""

@@ -47,6 +47,7 @@ def checked(subject: Subject) -> Subject:
     """Refuse now what would else come out only after the run."""
     parts_of(subject)
     terms_of(subject)
+    subject.warn_of_loops()
     if subject.settles:
         subject.warn_of_hidden_health()
     for name, nominal in zip(subject.health, subject.nominal.tolist(), strict=True):

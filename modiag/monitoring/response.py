@@ -41,7 +41,7 @@ class Response:
             "health": self._health,
             "recovery": self._recovery,
             "unexplained": self._unexplained,
-            "restart": lambda: self._add(self._event("restart", "restart", {})),
+            "restart": self._restart,
             "settling": lambda: None,
         }
         handlers[self._hypothesis.kind]()
@@ -110,6 +110,14 @@ class Response:
     def _recovery(self) -> None:
         assert self._hypothesis.cleared is not None
         self.state = cleared(self.state, self._hypothesis.cleared, self._row, self._window.bank)
+
+    def _restart(self) -> None:
+        new, events = self._event("restart", "restart", {}), self.state.events
+        k = latest(events, "restart", "restart")
+        if k is not None and events[k].shape == new.shape == "switch":
+            self._put(k, replace(events[k], episodes=events[k].episodes + 1))
+        else:
+            self._add(new)
 
     def _unexplained(self) -> None:
         """The noise is taken to be so large that the misfit, with all its bias, passes for it."""

@@ -7,6 +7,7 @@ Coordinates are saved by name and in the model's units, so that a later release 
 from __future__ import annotations
 
 import json
+import math
 import secrets
 import shutil
 from dataclasses import asdict, dataclass, field
@@ -18,6 +19,7 @@ import polars as pl
 
 from modiag.errors import ModiagError, Place
 from modiag.estimation.kalman_filter import KalmanFilter
+from modiag.estimation.modes import on_schedule
 from modiag.estimation.rows import Rows
 from modiag.files import writing
 from modiag.monitoring.bank import Checkpoint, Tuning
@@ -171,8 +173,14 @@ def read_table(folder: Path, name: str) -> pl.DataFrame:
 
 
 def packed(checkpoint: Checkpoint, kalman: KalmanFilter) -> dict[str, Any]:
-    beliefs = {"belief": checkpoint.belief._asdict(), "nominal": checkpoint.nominal._asdict()}
+    beliefs = {name: _packed_belief(getattr(checkpoint, name), kalman) for name in ("belief", "nominal")}
     return asdict(checkpoint) | beliefs | {"labels": kalman.coordinates.labels}
+
+
+def _packed_belief(belief: Belief, kalman: KalmanFilter) -> dict[str, Any]:
+    """The memory of events holds infinities, which JSON has only as text."""
+    workspace = [x if math.isfinite(x) else str(x) for x in belief.workspace.tolist()]
+    return belief._asdict() | {"workspace": workspace, "workspace_key": kalman.subject.workspace_key}
 
 
 def unpacked(saved: dict[str, Any], kalman: KalmanFilter) -> Checkpoint:
@@ -213,9 +221,9 @@ def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> B
     drift = np.zeros(len(belief.drift))
     belief.state[here], drift[here] = _floats(given["state"])[there], _floats(given["drift"])[there]
     belief.covariance[np.ix_(here, here)] = _floats(given["covariance"])[np.ix_(there, there)]
-    # The workspace serves only for as long as the equations are solved in the same way.
-    workspace = _floats(given["workspace"])
-    fits = len(workspace) == len(subject.workspace) and np.array_equal(workspace[-1:], subject.workspace[-1:])
+    workspace, key = _floats(given["workspace"]), given.get("workspace_key")
+    fits = (key or [len(workspace), *workspace[-1:]]) == subject.workspace_key
+    belief = belief._replace(time=float(given["time"]))
     return belief._replace(
         **{
             key: _floats(given[key])
@@ -223,8 +231,7 @@ def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> B
             if key in given
         },
         drift=np.where(belief.drift > 0, belief.drift, drift),
-        workspace=workspace if fits else subject.workspace,
-        time=float(given["time"]),
+        workspace=workspace if fits else on_schedule(kalman, belief).workspace,
         outliers=given["outliers"],
         is_lost=given["is_lost"] or not set(range(subject.own)) <= set(here),
     )

@@ -51,6 +51,7 @@ class Hypothesis:
     noise: Floats | None = None  # multiplies each sensor's, up to `until`
     until: int | None = None
     cleared: Suspect | None = None  # its error is zero again, or was never there
+    switched: Belief | None = None  # the model's switches are as they are in this
     is_from_start: bool = False  # the first state and health are to be found again with it
 
 
@@ -144,6 +145,7 @@ class Window:
         )
 
     def _prepared(self, hypothesis: Hypothesis, belief: Belief) -> Belief:
+        belief = hypothesis.switched or belief
         if hypothesis.cleared:
             belief = closed(belief, hypothesis.cleared.coordinates)
         if hypothesis.is_from_start:

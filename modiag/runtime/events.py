@@ -16,8 +16,8 @@ import numpy as np
 from modiag.runtime.basics import FAILED, NUMBA, Floats, compiled
 from modiag.runtime.delays import next_jump, record
 
-# The flags. RESTLESS is the mode, counted from 1, that kept an iteration from ending.
-IS_HELD, IS_EVENT, IS_TERMINAL, IS_UNDELAYED, RESTLESS, REACHED, ASKED_FOR, LOOK, LAST_LOOK = range(9)
+# The flags. RESTLESS is the mode, counted from 1, that kept an iteration from ending. JUMPS counts `reinit`s.
+IS_HELD, IS_EVENT, IS_TERMINAL, IS_UNDELAYED, RESTLESS, REACHED, ASKED_FOR, JUMPS, LOOK, LAST_LOOK = range(10)
 _MOST_PASSES = 1000
 _TURNS_TOGETHER = 6
 
@@ -240,6 +240,7 @@ def _take_next(w: Floats, at: Layout, x: Floats) -> int:
     for k in range(at.jumps, at.delays, 2):
         if x[int(w[k])] != w[k + 1]:
             x[int(w[k])], changed = w[k + 1], -1
+            w[at.flags + JUMPS] += 1.0
     for k in range(at.mode_count):
         if w[at.modes + k] != w[at.next + k]:
             w[at.modes + k] = w[at.next + k]

@@ -63,6 +63,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
             }
             for j, name in enumerate(subject.sensors)
         },
+        "loops": subject.loops,
         "blind_spots": {spot.sensor: spot.mimics for spot in findings.blind_spots},
         "fouling": {each.name: _latest(each.departure) for each in findings.indicators},
         "data": findings.counts,
