@@ -17,6 +17,7 @@ _STATE_PRIOR = 0.2
 _HEALTH_PRIOR = 0.05
 _STATE_NOISE = 1e-5  # in one sample: enough for the error of the integration
 _LASTING = 4.0  # times the healthy rows' duration: how long what they could not show of the shape holds
+SETTLING_SAMPLES = 100  # for which a plant is run, to see where it goes
 _HORIZON = 1000  # samples, in which a parameter shows its effect
 
 
@@ -114,7 +115,7 @@ class Coordinates:
         values = np.concatenate([point.x, point.u, point.p])[subject.own :]
         reach = np.maximum(abs(point.y), 100 * self.sigmas)
         effects = (abs(subject.influence(_HORIZON * self.interval)) / reach[:, None]).max(axis=0)
-        sizes, is_sized = subject.plant.scale[: subject.own].tolist(), [True] * subject.own
+        sizes, is_sized = subject.state_sizes(SETTLING_SAMPLES * self.interval).tolist(), [True] * subject.own
         for variable, value, effect in zip(subject.variables[subject.own :], values, effects, strict=True):
             size = max(abs(value), variable.nominal or 0.0)
             is_sized.append(bool(size))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.special
 
-from modiag.estimation.coordinates import Coordinates
+from modiag.estimation.coordinates import SETTLING_SAMPLES, Coordinates
 from modiag.estimation.rows import Rows
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import (
@@ -28,7 +28,6 @@ from modiag.runtime.filtering import (
 from modiag.runtime.stepping import step_memory
 
 _SPIKE_CHANCE = 1e-7
-_SETTLING_SAMPLES = 100
 
 
 def opened(belief: Belief, coordinates: Sequence[int], jump: Floats, covariance: Floats) -> Belief:
@@ -150,7 +149,7 @@ class KalmanFilter:
             is_discrete=subject.is_discrete,
             modes=np.array(subject.modes, np.int64),
             interval=float(self.interval),
-            settling_time=float(_SETTLING_SAMPLES * self.interval * subject.settles),
+            settling_time=float(SETTLING_SAMPLES * self.interval * subject.settles),
             gate=self.gate,
             jacobians=np.array(jacobians, order="C") if subject.is_constant_gain else np.zeros((0, 0, 0)),
         )
@@ -167,6 +166,7 @@ class KalmanFilter:
             inputs=np.where(np.isnan(inputs), self.subject.dynamics.u0, inputs),
             input_slopes=np.zeros(count),
             input_activity=np.zeros(count),
+            switch_noise=np.zeros(self.subject.own),
             workspace=self.subject.workspace,
             time=float(time - self.origin),
             outliers=LONGEST_SPIKE,
@@ -202,11 +202,13 @@ class KalmanFilter:
             inputs=belief.inputs.copy(),
             input_slopes=belief.input_slopes.copy(),
             input_activity=belief.input_activity.copy(),
+            switch_noise=belief.switch_noise.copy(),
             workspace=belief.workspace.copy(),
         )
         # The stepper starts anew, so that a belief alone settles all that follows.
         scratch = Scratch(
-            *step_memory(subject.plant.scale), *map(np.empty, (subject.count, subject.output_count))
+            *step_memory(self.coordinates.sizes[: subject.count]),
+            *map(np.empty, (subject.count, subject.output_count)),
         )
         trace = self._empty_trace(len(rows), 0 if is_open_loop else len(active))
         subject.compilation.count(len(rows))

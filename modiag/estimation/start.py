@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from modiag.estimation.coordinates import SETTLING_SAMPLES
 from modiag.estimation.kalman_filter import KalmanFilter
 from modiag.estimation.modes import on_schedule, other_modes
 from modiag.estimation.rows import Rows
@@ -48,11 +49,13 @@ def _guesses(kalman: KalmanFilter, rows: Rows) -> list[Belief]:
     if (subject.dynamics.x0 != subject.points[0].x).any():
         initial = kalman.certain_of(subject.dynamics.x0, rows.inputs[0], time)
         guesses.append(on_schedule(kalman, initial._replace(workspace=subject.initial_workspace)))
-    if subject.settles:
-        early = on_schedule(kalman, design._replace(time=design.time - kalman.model.settling_time))
-        settled = kalman.simulate(early, replace(rows[:1], time=np.array([time]))).belief
-        if not settled.is_lost:
-            guesses.insert(0, design._replace(state=settled.state, workspace=settled.workspace))
+    run_in = time - kalman.interval * np.arange(SETTLING_SAMPLES, -1, -10)
+    early = on_schedule(kalman, design._replace(time=run_in[0] - kalman.origin))
+    steady = Rows(
+        np.arange(len(run_in)), run_in, rows.inputs[[0] * len(run_in)], rows.readings[[0] * len(run_in)]
+    )
+    if not (settled := kalman.simulate(early, steady).belief).is_lost:
+        guesses.insert(0, design._replace(state=settled.state, workspace=settled.workspace))
     guesses = guesses if subject.has_memory(kalman.interval) else guesses[:1]
     return [*guesses, *other_modes(kalman, guesses[0])]
 

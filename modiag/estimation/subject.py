@@ -19,7 +19,7 @@ from modiag.model.expression import Expr
 from modiag.model.problem import Problem
 from modiag.observers.design import ObserverDesign, modes_hidden_at
 from modiag.parser.names import normalize
-from modiag.runtime.basics import Floats
+from modiag.runtime.basics import FINE, Floats
 from modiag.runtime.events import JUMPS
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import OperatingPoint, operating_point
@@ -82,6 +82,7 @@ class Subject:
         } | {("fault", name): drives.index(symbol) for name, symbol in faults.items()}
         # A unit of a fleet is the same model whichever parameters the other units vary.
         self.fingerprint = fingerprint(resolve(target) if symbolic else problem)
+        self._state_sizes: dict[float, Floats] = {}
         self.compilation = Compilation(dynamics, len(problem.model.equations))
 
     @staticmethod
@@ -172,6 +173,21 @@ class Subject:
         settled = -np.linalg.solve(a / size - 1e-10 * np.eye(own), rates[:, own:] / scale[:, None] / size)
         return np.asarray(readings[:, own:] + (readings[:, :own] * scale) @ settled)
 
+    def state_sizes(self, horizon: float) -> Floats:
+        """Of the own states. Where the design point is only the start, those that soon settle tell more."""
+        point, sizes = self.points[0], self.plant.scale.copy()
+        is_unsized = np.array([not variable.nominal for variable in self.variables[: self.count]], bool)
+        if not point.is_steady and is_unsized[: self.own].any() and horizon not in self._state_sizes:
+            module, x, y = self.compilation.module(numba=False), point.x.copy(), np.empty(self.output_count)
+            memory, seen = (self.workspace.copy(), *module.step_memory(sizes + abs(x))), []
+            with np.errstate(all="ignore"):
+                for time in (self.dynamics.t0, self.dynamics.t0 + horizon):
+                    status = module.predict(time, horizon, x, point.u, point.u, point.p, *memory, y)
+                    seen.append(abs(x) * (status == FINE))
+            is_settled = is_unsized & (abs(seen[1] - seen[0]) < 0.5 * seen[0])
+            self._state_sizes[horizon] = np.maximum(sizes, seen[1] * is_settled)
+        return self._state_sizes.get(horizon, sizes)[: self.own]
+
     @cached_property
     def slowest_rate(self) -> float:
         """Of decay at the design point. It is zero for a plant that does not settle."""
@@ -238,8 +254,8 @@ class Subject:
     def warn_of_loops(self) -> None:
         for sensor, signals in self.loops.items():
             message = (
-                f"{sensor} feeds a controller in the model, so a fault of that sensor would move the plant and "
-                f"be blamed on something else. If the plant logs {listing(signals)}, list that under [inputs] "
-                "with `cut = true`"
+                f"{sensor} feeds a controller in the model, so a fault of that sensor would move the plant "
+                f"and be blamed on something else. If the plant logs {listing(signals)}, list that under "
+                "[inputs] with `cut = true`"
             )
             warnings.warn(ModiagWarning(message), stacklevel=2)

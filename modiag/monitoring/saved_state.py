@@ -231,6 +231,7 @@ def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> B
             if key in given
         },
         drift=np.where(belief.drift > 0, belief.drift, drift),
+        switch_noise=_floats(given["switch_noise"] if fits and key else belief.switch_noise),
         workspace=workspace if fits else on_schedule(kalman, belief).workspace,
         outliers=given["outliers"],
         is_lost=given["is_lost"] or not set(range(subject.own)) <= set(here),

@@ -34,7 +34,7 @@ LONGEST_SPIKE = 3  # rows
 _MOVED = 5e-4  # of a variable's size
 _OLDEST_JACOBIAN = 50  # rows
 _DEAD_INPUT_SAMPLES = 1000.0  # over which a missing input is expected to return to its last value
-_SWITCH_TIMING = 0.4  # samples: a real switch is late by its controller's scan, or its contact's travel
+_SWITCH_DOUBT = 0.7  # the share of the doubt about a switch's timing that lasts to the next row
 _NOISE_REACH = 4.0  # standard deviations
 
 
@@ -79,6 +79,7 @@ class Belief(NamedTuple):
     inputs: Floats  # the latest values that were logged
     input_slopes: Floats
     input_activity: Floats  # the mean square of their change in one sample
+    switch_noise: Floats  # of the own states, in the rows after a switch
     workspace: Floats  # the model's own: its discrete state, and Newton's last roots
     time: float
     outliers: int  # in a row
@@ -460,7 +461,7 @@ def _late_switch(
     t: float,
     scratch: Scratch,
 ) -> Floats:
-    """How far off the own states are if the plant took a little longer to switch than the model."""
+    """How far off the own states are if the plant switches a row later than the estimate."""
     x, u, p = predicted.state[: len(model.home)], predicted.path.end, predicted.path.parameters
     before, after = scratch.rates.copy(), scratch.rates
     if (
@@ -468,7 +469,7 @@ def _late_switch(
         or evaluate(t, x, u, p, predicted.workspace, after, scratch.outputs) == FAILED
     ):
         return np.zeros(model.own)
-    return _SWITCH_TIMING * (linear.hold @ (before[: model.own] - after[: model.own]))
+    return linear.hold @ (before[: model.own] - after[: model.own])
 
 
 @compiled
@@ -502,7 +503,10 @@ def _predict_covariance(
     if not predicted.is_gap and not _is_same_mode(model, belief.workspace, predicted.workspace):
         _across_switch(predict, model, layout, belief, predicted, t, inputs, dt, scratch, transition)
         late = _late_switch(evaluate, model, belief, linear, predicted, t, scratch)
-        add_outer(noise[:own, :own], 1.0, late, late)
+        _put(belief.switch_noise, belief.switch_noise + late)
+    # While only one of the two has switched, the readings say nothing true of the timing.
+    _put(belief.switch_noise, _SWITCH_DOUBT * belief.switch_noise)
+    add_outer(noise[:own, :own], 1.0, belief.switch_noise, belief.switch_noise)
     return transition, predict_covariance(belief.covariance, transition, noise)
 
 
