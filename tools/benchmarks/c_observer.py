@@ -1,4 +1,4 @@
-"""The C observer against the Python one under Numba: agreement, with the sanitizers, and speed.
+"""The C observer against the Python one: agreement under the sanitizers, and speed beside Numba's.
 
 python -m tools.benchmarks.c_observer [PLANT...]
 """
@@ -63,16 +63,18 @@ def measure(name: str, folder: Path) -> None:
     with mock.patch("modiag.observers.export.warn_of_range"):
         modiag.convert(study, folder / "plant.c")
         modiag.convert(study, folder / f"{folder.name}.py")
-    module = imported(folder / f"{folder.name}.py", numba=True)
-    program, record = c.driver(folder, c.SANITIZERS), c.rough_record(module, 300)
-    gaps = [c.departure(module, c.run_c(program, record, g), c.run_python(module, record, g)) for g in GAINS]
+    plain, module = (imported(folder / f"{folder.name}.py", numba=numba) for numba in (False, True))
+    program, record = c.driver(folder, c.SANITIZERS), c.rough_record(plain, 300)
+    for gain in GAINS:
+        gap = c.departure(plain, c.run_c(program, record, gain), c.run_python(plain, record, gain))
+        print(f"{name}, {gain} gain: C differs by {gap:.0e}", flush=True)
     (folder / "loop.c").write_text(_LOOP)
     library = ctypes.CDLL(str(c.compiled(folder, "-O2", "-shared", "-fPIC", "plant.c", "loop.c")))
-    rows = even_record(module)
-    for gain, gap in zip(GAINS, gaps, strict=True):
+    rows = even_record(plain)
+    for gain in GAINS if name == "engine" else GAINS[:1]:  # the closer race, since no Python runs in it
         ours, theirs = step_times(module, library, gain, *rows)
         speed = f"C {ours:.2f} µs, Observer.run {theirs:.2f} µs, ratio {theirs / ours:.2f}"
-        print(f"{name}, {gain} gain: differs by {gap:.0e}; {speed}", flush=True)
+        print(f"{name}, {gain} gain: {speed}", flush=True)
 
 
 if __name__ == "__main__":
