@@ -14,7 +14,7 @@ import numpy as np
 
 from modiag.runtime.basics import FAILED, Floats, all_finite, compiled, entry
 from modiag.runtime.gains import NoisyPlant, ScaledPlant, gain_from, linear_step, riccati, scaled_plant
-from modiag.runtime.kalman import discretize, predict_covariance, update
+from modiag.runtime.kalman import combined, discretize, predict_covariance, update
 
 _MOST_VARIANCE = 1e12  # of a state's size squared, for an unstable plant that no reading holds
 
@@ -159,6 +159,20 @@ def constant_correction(
         kept.covariance[:], course[IS_STATIONARY] = kept.stationary_covariance, 1.0
 
 
+@compiled
+def transition_over(rates: Floats, dt: float) -> Floats:
+    """exp(rates · dt), as `discretize` finds it, without the two thirds of its work that serve inputs."""
+    norm, identity = 0.0, np.eye(len(rates))
+    for i in range(len(rates)):
+        for j in range(len(rates)):
+            norm += abs(rates[i, j])
+    doublings = int(math.log2(min(norm * dt * 64.0, 1e60) + 1.0))
+    growth = rates @ discretize(rates, dt * 0.5**doublings, np.ones(len(rates))).hold
+    for _ in range(doublings):
+        growth = combined(1.0, growth, 2.0, identity) @ growth
+    return combined(1.0, growth, 1.0, identity)
+
+
 def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floats, Floats]]:
     """The extended filter's linearisation of a model. It gives a `LinearStep` and the output matrix."""
 
@@ -166,7 +180,8 @@ def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floa
     def slopes(t: float, x: Floats, u: Floats, p: Floats, w: Floats, sizes: Floats, rows: int) -> Floats:
         """Of the rates and then the outputs, by the states and then the inputs, each in its size.
 
-        By forward differences, or backward ones where the model has no value ahead.
+        By central differences, whose longer step lets far less rounding into the gain than forward
+        ones do. Where the model has no value on one side, the point itself stands in.
         """
         count, point = len(x), np.empty(len(sizes))
         for j in range(len(point)):
@@ -175,16 +190,18 @@ def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floa
         if evaluate(t, point[:count], point[count:], p, w, here[:count], here[count:]) == FAILED:
             return found
         for j in range(len(point)):
-            value = point[j]
+            value, span = point[j], 0.0
+            step = 1e-5 * (abs(value) + (1e-2 if j < count else 1e2) * sizes[j])
             for side in range(2 if sizes[j] else 0):
-                point[j] = value + (1e-6 - 2e-6 * side) * (
-                    abs(value) + (1e-2 if j < count else 1e2) * sizes[j]
-                )
+                way = 1.0 - 2.0 * side
+                point[j] = value + way * step
                 if evaluate(t, point[:count], point[count:], p, w, there[:count], there[count:]) != FAILED:
+                    span += abs(point[j] - value)
                     for i in range(rows):
-                        found[i, j] = (there[i] - here[i]) / (point[j] - value) * sizes[j]
-                    break
+                        found[i, j] += way * (there[i] - here[i])
             point[j] = value
+            for i in range(rows if span else 0):
+                found[i, j] *= sizes[j] / span
         return found
 
     @compiled
@@ -200,7 +217,7 @@ def linearizer(evaluate: Callable[..., int]) -> Callable[..., tuple[Floats, Floa
                 joint[i, j] = found[i, j] / own[i]
             for i in range(len(sensor_noise)):
                 output[i, j] = found[count + i, j] / sensor_noise[i]
-        transition = discretize(joint, dt, np.ones(size)).transition
+        transition = transition_over(joint, dt)
         noise = np.zeros((size, size))
         for k in range(count, size):  # an input's noise is new in each sample
             for i in range(size):

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from modiag.runtime.basics import Floats
-from modiag.runtime.kalman import discretize
 from modiag.runtime.linear_algebra import _factor, _substitute
+from modiag.runtime.observer_gains import transition_over
 
 
 def nonzero(divisor: float) -> float:
@@ -99,4 +99,4 @@ def solved(matrix: Floats, right: Floats) -> Floats:
 
 
 def exponential(matrix: Floats) -> Floats:
-    return discretize(matrix, 1.0, np.ones(len(matrix))).transition
+    return transition_over(matrix, 1.0)
