@@ -110,6 +110,7 @@ class PartialApplication(Node):
 @dataclass(slots=True)
 class Array(Node):
     arguments: Arguments
+    is_table: bool = False  # long, of plain numbers, and with the same `arguments` wherever its text recurs
 
 
 @dataclass(slots=True)
@@ -283,7 +284,7 @@ def walk(root: object, skip_calls: frozenset[str] = frozenset()) -> Iterator[obj
             stack += reversed(part.values())
         elif (fields := _branches(kind)) is not None and not (kind is Call and part.function in skip_calls):
             yield part
-            for name in fields:
+            for name in () if kind is Array and part.is_table else fields:
                 stack.append(getattr(part, name))
     limits.charge(count)
 

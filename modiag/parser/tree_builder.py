@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from modiag.parser.modifications import add_entries, united
 from modiag.parser.syntax import MisplacedError
 
 Children = list[Any]
+_VECTOR, _NUMBER = re.compile(r"\{[^{}]*\}"), re.compile(r"(-?)([0-9][^,}]*)")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,14 @@ def _at(token: Token) -> int:
 
 def _pairs(children: Children) -> list[tuple[Any, Any]]:
     return list(zip(children[::2], children[1::2], strict=True))
+
+
+def _vector(text: str, at: int) -> s.Array:
+    elements: list[s.Node] = []
+    for found in _NUMBER.finditer(text):
+        number = s.Literal(at + found.start(2), float(found[2]))
+        elements.append(s.Unary(at + found.start(), "-", number) if found[1] else number)
+    return s.Array(at, s.Arguments(elements, {}))
 
 
 def _split_dimensions(name: s.Name) -> tuple[str, tuple[int | s.Node, ...]]:
@@ -53,6 +63,7 @@ class TreeBuilder(Transformer[Token, Any]):
     def begin(self, kept_quoted: frozenset[str] = frozenset(), *, is_base: bool = False) -> None:
         """Forget the last text. Identifiers lose their quotes, apart from those in `kept_quoted`."""
         self._paths: dict[str, tuple[s.Path, str]] = {}
+        self._tables: dict[str, s.Arguments] = {}
         self._kept_quoted, self._is_base = kept_quoted, is_base
         self.declared_at: list[int] = []  # where a component, a class or an iterator gets its name
 
@@ -364,6 +375,16 @@ class TreeBuilder(Transformer[Token, Any]):
         if children[1].named:
             raise MisplacedError(_at(children[0]), "the elements of an array have no names", "Remove them.")
         return s.Array(_at(children[0]), children[1])
+
+    def numbers(self, children: Children) -> s.Array:
+        """An export repeats a table in every function that uses it. The repeats share their elements."""
+        text, at = children[0].value, _at(children[0])
+        if (elements := self._tables.get(text)) is None:
+            rows = [_vector(row[0], at + row.start()) for row in _VECTOR.finditer(text)]
+            elements = s.Arguments([*rows], {}) if text[1] == "{" else rows[0].arguments
+            if len(text) > 1000:
+                self._tables[text] = elements
+        return s.Array(at, elements, is_table=text in self._tables)
 
     def matrix(self, children: Children) -> s.Matrix:
         return s.Matrix(_at(children[0]), children[1:])

@@ -81,3 +81,15 @@ def test_texts(tmp_path):
 def test_refusals(tmp_path, expression, cause):
     with pytest.raises(modiag.ModiagError, match=cause):
         value(tmp_path, expression)
+
+
+def test_a_table_that_recurs_is_not_changed_through_its_repeat(tmp_path):
+    table = "{" + ", ".join(f"{{{k}, -{k}.5e-1, 7}}" for k in range(1, 99)) + "}"
+    functions = f"""
+      function f input Integer k; output Real y; protected Real t[:, 3] = {table};
+        algorithm t[2, 2] := 100; y := t[k, 2] + sum(t[k, :]); end f;
+      function g input Integer k; output Real y; protected Real t[:, 3] = {table};
+        algorithm y := t[k, 2]; end g;"""
+    body = "Integer k = if time < 0.5 then 2 else 3; Real a = f(k); Real b = g(k);"
+    result = modiag.simulate(flat(tmp_path, body, functions), stop=1, interval=1)
+    assert (*result["a"], *result["b"]) == pytest.approx([209, 9.3, -0.25, -0.35])

@@ -54,11 +54,11 @@ def test_a_search_in_an_algorithm_section(tmp_path):
 
 
 def test_a_walk_in_fixed_steps_has_the_slope_of_its_root(tmp_path):
-    function = """function root input Real x; output Real y = 0;
-      algorithm while y * y < x loop y := y + 2e-5; end while; end root;"""
-    model = flat(tmp_path, "Real y = root(1 + 3 * time); Real z = der(y);", function)
+    function = """function root input Real x; output Real y = 0.98;
+      algorithm while y * y < x loop y := y + 1e-6; end while; end root;"""
+    model = flat(tmp_path, "Real y = root(1 + 0.03 * time); Real z = der(y);", function)
     result = modiag.simulate(model, stop=1, interval=1)
-    assert result["z"] == pytest.approx([1.5, 0.75], rel=5e-3)
+    assert result["z"] == pytest.approx(0.015 / np.sqrt([1, 1.03]), rel=5e-3)
 
 
 def test_a_coarse_walk_has_no_slope(tmp_path):

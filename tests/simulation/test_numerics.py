@@ -142,9 +142,9 @@ def test_a_leak_is_hidden_where_nothing_drives_it(write, level):
 @pytest.mark.parametrize(
     ("body", "says"),
     [
-        ("Real a; equation (time - 0.5) * a = 1;", "singular"),
-        ("Real a, b; equation a + b = 1; a + 2 * time * b = 3;", "singular"),
-        ("Real a; equation a = 1 / (time - 0.5);", "divides by zero"),
+        ("Real a; equation time * a = 1;", "singular"),
+        ("Real a, b; equation a + b = 1; a + (1 + time) * b = 3;", "singular"),
+        ("Real a; equation a = 1 / time;", "divides by zero"),
     ],
 )
 def test_a_singular_system_is_called_so(simulated, body, says):

@@ -13,7 +13,7 @@ from modiag.model.expression import Expr, Obstacle
 from modiag.model.source import Source
 from modiag.parser import syntax as s
 from modiag.parser.scalarizer.library import Library
-from modiag.parser.scalarizer.values import Value
+from modiag.parser.scalarizer.values import Array, Value
 
 if TYPE_CHECKING:
     from modiag.parser.scalarizer.expressions import Evaluator
@@ -55,6 +55,7 @@ class Context:
     globals: Globals = field(init=False)
     caller: Caller = field(init=False)
     messages: dict[Message, int] = field(default_factory=dict)
+    tables: dict[int, tuple[s.Arguments, Array]] = field(default_factory=dict)  # by the id of their syntax
     nesting: int = 0
     repetitions: int = 1  # how often the enclosing loops repeat what is being expanded
     serial: int = 0

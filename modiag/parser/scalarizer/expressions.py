@@ -392,7 +392,13 @@ class Evaluator:
         arguments = node.arguments
         if arguments.iterators:
             return self.comprehension(arguments.positional[0], arguments.iterators)
-        return v.stack([self(item) for item in arguments.positional])
+        if node.is_table and id(arguments) in self.context.tables:
+            return self.context.tables[id(arguments)][1]
+        array = v.stack([self(item) for item in arguments.positional])
+        if node.is_table:
+            array.flags.writeable = False
+            self.context.tables[id(arguments)] = arguments, array
+        return array
 
     def _matrix(self, node: s.Matrix) -> Value:
         rows = [[v.promote(self(item), 2) for item in row] for row in node.rows]

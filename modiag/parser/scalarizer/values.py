@@ -313,6 +313,10 @@ def subscript(value: Value, subscripts: Sequence[Subscript]) -> Value:
         # A varying subscript of an empty array has no value, but may never be evaluated.
         missing = ex.index(first, 0) if isinstance(first, Expr) else ex.ZERO
         return fill(missing, _subscripted_shape(array.shape, subscripts))
+    if isinstance(first, Expr | slice) and 0 < len(rest) < array.ndim:
+        offsets = [_plain_offset(item, size) for item, size in zip(rest, array.shape[1:], strict=False)]
+        if None not in offsets:
+            array, rest = array[(slice(None), *offsets)], ()
     if isinstance(first, slice):
         return stack([subscript(part, rest) for part in array]) if rest else array
     if isinstance(first, np.ndarray):
@@ -321,6 +325,12 @@ def subscript(value: Value, subscripts: Sequence[Subscript]) -> Value:
         return stack([subscript(array, [position, *rest]) for position in first])
     offset = ex.index(first, len(array))
     return zip_leaves(lambda *items: ex.pick(offset, items), *[subscript(part, rest) for part in array])
+
+
+def _plain_offset(item: Subscript, size: int) -> Any:
+    if isinstance(item, Expr) and item.op == "constant":
+        return _offset(item, size)
+    return item if isinstance(item, slice) and size else None
 
 
 def _subscripted_shape(whole: tuple[int, ...], subscripts: Sequence[Subscript]) -> tuple[int, ...]:
