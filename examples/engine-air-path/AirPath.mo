@@ -20,9 +20,15 @@ model AirPath "Mean-value model of the air path of a turbocharged petrol engine"
   parameter Real critical = 0.53 "Pressure ratio at which the throttle chokes";
   parameter Real V_manifold(unit = "m3") = 2e-3 "Volume of the intake manifold";
   parameter Real V_swept(unit = "m3") = 2e-3 "Displacement";
-  parameter Real filling = 0.67 "Volumetric efficiency, but for the residual gas";
-  parameter Real filling_slope = 0.02 "Its relative rise from 200 to 400 rad/s";
-  parameter Real p_residual(unit = "Pa") = 3000 "Manifold pressure at which no fresh air is drawn";
+  parameter Real filling = 0.89 "Volumetric efficiency, but for the residual gas and the cams";
+  parameter Real filling_slope = 0.28 "Its relative rise from 200 to 400 rad/s";
+  parameter Real p_residual(unit = "Pa") = 6000 "Manifold pressure at which no fresh air is drawn";
+  parameter Real scavenging = 0.17 "Relative rise of the filling at 1 bar, by valve overlap";
+  parameter Real cam_depth = 0.57 "Share of the filling that the intake cam gives up at part load";
+  parameter Real p_cam(unit = "Pa") = 66000 "Manifold pressure at which it gives up most";
+  parameter Real p_cam_width(unit = "Pa") = 32000;
+  parameter Real speed_cam(unit = "rad/s") = 270 "Engine speed at which it gives up most";
+  parameter Real speed_cam_width(unit = "rad/s") = 125;
   parameter Real turbo_top = 1.5 "Turbo speed at full flow with the wastegate shut";
   parameter Real W_half(unit = "kg/s") = 0.012 "Flow that gives half of that speed";
   parameter Real bypass = 0.5 "Share of the speed that an open wastegate takes";
@@ -40,6 +46,7 @@ model AirPath "Mean-value model of the air path of a turbocharged petrol engine"
   output Real W(unit = "kg/s") "Air flow";
   Real turbo(start = 0.3, nominal = 1, min = 0) "Turbo speed, over that which gives a boost of 10 %";
   Real A_throttle(unit = "m2");
+  Real efficiency "Volumetric efficiency";
   Real W_cylinders(unit = "kg/s");
   Real W_leak(unit = "kg/s");
 equation
@@ -47,8 +54,11 @@ equation
   A_throttle = A_closed + A_bore*(1 - cos(angle_closed + throttle*pi/200)/cos(angle_closed));
   W = choked*A_throttle*pic/sqrt(R*T_ic)*flowFunction(pim/pic, critical);
   W_leak = choked*A_leak*p_amb/sqrt(R*T_ic)*flowFunction(pim/p_amb, 0.53);
+  // The cams are not logged, so their schedule is a part of the map of volumetric efficiency.
+  efficiency = filling*(1 - p_residual/pim)*(1 + filling_slope*(speed/200 - 1) + scavenging*(pim/1e5)^2
+    - cam_depth*exp(-((pim - p_cam)/p_cam_width)^2 - ((speed - speed_cam)/speed_cam_width)^2));
   // A four-stroke engine sweeps its volume once in two turns.
-  W_cylinders = filling*(1 + filling_slope*(speed/200 - 1))*V_swept*speed/(4*pi)*(pim - p_residual)/(R*T_ic);
+  W_cylinders = efficiency*V_swept*speed/(4*pi)*pim/(R*T_ic);
   V_manifold*der(pim) = R*T_ic*(W + W_leak - W_cylinders);
   // The exhaust drives the turbine, and the compressor's head goes with the square of its speed.
   turbo_lag*der(turbo) = turbo_top*(1 - bypass*wastegate)*W_cylinders^2/(W_cylinders^2 + W_half^2) - turbo;

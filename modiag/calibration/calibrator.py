@@ -19,6 +19,7 @@ from modiag.study.fit_keys import Fitted, scatter_terms
 
 OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
 _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only as a power
+_TETHER = 2.0  # standard deviations of the fit without a shape
 _SETTLED = 0.03  # of a noise level's logarithm
 _GROWTH = 1.0  # of the error that varies within the range, one spread of operation beyond it
 
@@ -95,6 +96,7 @@ class Calibrator:
         self._offset_spreads = self._stated * (OFFSET_SIGMAS if len(first.values) else 1e4)
         self._shape: ShapePrior | None = None
         self._has_converged = True
+        self._tether: Search | None = None
 
     def coarse(self) -> Estimate:
         """The parameters and offsets, with white noise as large as the errors, which shrinks as they do."""
@@ -116,6 +118,7 @@ class Calibrator:
         """From a coarse estimate on."""
         predictor = self._predictor
         region = region_of(predictor.subject, predictor.inputs, self._estimate.sigmas, predictor.interval)
+        self._tether = self._tethered()
         has_slow_errors = self._find_slow_errors()
         self._estimate = self._estimate.having(region=region, **_no_shape(region, len(self._stated)))
         self._shape = ShapePrior(region, np.hypot(self._estimate.sigmas, self._estimate.error.slow))
@@ -124,16 +127,24 @@ class Calibrator:
             self._find_slow_errors()
         return self._finished(*self._settle(8))
 
+    def _tethered(self) -> Search | None:
+        """The parameters and offsets have had the first claim on the errors. The shape is for the rest."""
+        if not len(self._estimate.values):
+            return None
+        priors, information = self._priors(), self._predictor.normal_equations(self._estimate).information
+        sigmas = np.sqrt(posterior(information, priors.spreads)[0].diagonal())
+        return replace(
+            priors, start=self._estimate.unknowns, spreads=np.minimum(_TETHER * sigmas, priors.spreads)
+        )
+
     def _priors(self) -> Search:
         """For all unknowns. One that the data have pulled far away has a wider prior, as in Student's t."""
-        search, estimate = self._search, self._estimate
-        rest = np.zeros(len(estimate.unknowns) - len(search.start))
-        start, spreads = np.append(search.start, rest), np.append(search.spreads, self._offset_spreads)
-        spreads = np.maximum(spreads, abs(estimate.unknowns - start)[: len(spreads)] / _PRIOR_REACH)
-        spreads = np.append(spreads, self._shape.spreads if self._shape else [])
-        return Search(
-            start, np.append(search.lowest, rest - np.inf), np.append(search.highest, rest + np.inf), spreads
-        )
+        free = np.full(len(self._stated), np.inf)
+        first = self._search + Search(np.zeros(len(free)), -free, free, self._offset_spreads)
+        apart = abs(self._estimate.unknowns[: len(first.start)] - first.start)
+        first = self._tether or replace(first, spreads=np.maximum(first.spreads, apart / _PRIOR_REACH))
+        spreads = self._shape.spreads if self._shape else np.zeros(0)
+        return first + Search(0 * spreads, spreads - np.inf, spreads + np.inf, spreads)
 
     def _observed(self) -> tuple[NormalEquations, Disturbances]:
         seen = Disturbances(self._estimate)
@@ -201,17 +212,20 @@ class Calibrator:
             self._has_converged = gain < 0.02 * self._predictor.readings.size + len(unknowns)
             if self._has_converged:
                 self._estimate = seen.adapted(self._least)  # else the errors are not yet noise
-            after, count = self._estimate, len(before.values)
-            if abs((unknowns - before.unknowns) / priors.spreads)[:count].max(initial=0.0) > 0.3 and left:
-                self._minimize(4)
-            else:
-                self._estimate = after.at(unknowns)
+            after, self._estimate = self._estimate, self._estimate.at(unknowns)
             if not left or (self._has_converged and gain < len(unknowns) and _is_settled(before, after)):
                 break
         moved = found.informations @ (self._estimate.unknowns - before.unknowns)
         return replace(found, slopes=found.slopes - moved), seen
 
+    def _without(self, fold: int, found: NormalEquations) -> Floats:
+        """The unknowns as they would be without these rows, to first order."""
+        priors = self._priors()
+        rest = posterior(found.information - found.informations[fold], priors.spreads)[0]
+        return np.clip(self._estimate.unknowns - rest @ found.slopes[fold], priors.lowest, priors.highest)
+
     def _finished(self, found: NormalEquations, seen: Disturbances) -> Calibrated:
+        unknowns, self._tether = [self._without(fold, found) for fold in range(FOLDS)], None
         predictor, estimate, spreads = self._predictor, self._estimate, self._priors().spreads
         covariance, first = posterior(found.information, spreads)[0], len(estimate.error.covariance)
         # The folds disagree more than the noise explains where errors repeat in ways that are not described.
@@ -236,10 +250,7 @@ class Calibrator:
             shape_covariance=shape_covariance,
             growth=_GROWTH * np.sqrt(varying),
         )
-        held_out = [
-            final.at(self._step(found.slope - slope, found.information - part)[0])
-            for slope, part in zip(found.slopes, found.informations, strict=True)
-        ]
+        held_out = list(map(final.at, unknowns))
         tests = {} if self._is_steady else learnt_tests(predictor.held_out(final, held_out, is_healthy=False))
         subject = predictor.subject
         table = final.error.table(subject.inputs, subject.sensors, covariance[:first, :first], tests)

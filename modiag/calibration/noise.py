@@ -69,11 +69,13 @@ class Disturbances:
         (squares, shares, _, terms), estimate = self._gathered(), self._estimate
         scatter, factors = estimate.error.scatter.copy(), self.white_factors()
         for j in range(len(factors)) if len(terms) >= 10 * terms.shape[1] else ():
-            change, gain = _log_variance(terms, squares[:, j] / factors[j] ** 2, shares[:, j])
+            # The scatter multiplies the slow error too, and that is most of what the noise leaves.
+            weights = shares[:, j] ** (0.25 if estimate.error.slow[j] else 1.0)
+            change, gain = _log_variance(terms, squares[:, j] / factors[j] ** 2, weights)
             if scatter[j].any() or gain > 2 * _CLEAR_GAIN + terms.shape[1]:
                 scatter[j] += change / 2
-        levels = np.sqrt(np.exp(2 * np.minimum(terms @ scatter.T, 20.0)).mean(axis=0))
-        scatter[:, 0] -= np.log(levels)  # so that `sigma` is the root mean square
+        levels = np.exp(np.median(terms @ scatter.T, axis=0))
+        scatter[:, 0] -= np.log(levels)  # so that `sigma` is the median row's
         sigmas = np.maximum(estimate.sigmas * factors * levels, least)
         ratios = np.clip((self._slow[0] + 1e-9) / (self._slow[1] + 1e-9), 0.1, 10.0)
         slow = estimate.error.slow * ratios**0.7 * levels  # the plain step, a square root, is a timid one

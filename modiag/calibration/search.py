@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -25,6 +25,10 @@ class Search:
 
     def __getitem__(self, chosen: list[int]) -> Search:
         return Search(self.start[chosen], self.lowest[chosen], self.highest[chosen], self.spreads[chosen])
+
+    def __add__(self, more: Search) -> Search:
+        keys = ("start", "lowest", "highest", "spreads")
+        return replace(self, **{key: np.append(getattr(self, key), getattr(more, key)) for key in keys})
 
     def is_at_bound(self, values: Floats) -> Floats:
         return np.asarray(np.minimum(values - self.lowest, self.highest - values) < 1e-3 * self.spreads)

@@ -93,20 +93,23 @@ class ShapePrior:
         self._usual = (np.log(0.5 * sigmas)[:, None] + _log_sizes(terms, shares)).ravel()
         by_term = np.column_stack([0.7 * terms, 0.7 * (terms.sum(axis=1) - 1)])
         self._design = np.hstack([2 * np.repeat(np.eye(count), len(terms), 0), np.tile(by_term, (count, 1))])
+        self._most = np.repeat(np.log(sigmas), len(terms))  # terms that cancel each other could grow at will
         self._levels = np.zeros(self._design.shape[1])  # in their own standard deviations
 
     @property
     def spreads(self) -> Floats:
-        return np.asarray(np.exp(self._usual + self._design @ self._levels))
+        return np.asarray(np.exp(np.minimum(self._usual + self._design @ self._levels, self._most)))
 
     def learn(self, information: Floats, pull: Floats, others: Floats) -> None:
         """`pull` is the likelihood's slope at the priors' centre. `others` are the first spreads."""
 
         def cost(levels: Floats) -> tuple[float, Floats]:
-            spreads = np.append(others, np.exp(self._usual + self._design @ levels))
+            logarithms = self._usual + self._design @ levels
+            spreads = np.append(others, np.exp(np.minimum(logarithms, self._most)))
             covariance, log_determinant = posterior(information, spreads)
             mean = covariance @ pull
             excess = ((mean**2 + covariance.diagonal()) / spreads**2 - 1)[len(others) :]
+            excess *= logarithms < self._most
             return (
                 log_determinant - mean @ pull + levels @ levels + offset
             ) / 2, levels - excess @ self._design

@@ -165,6 +165,7 @@ class Stream:
             calibration = baseline.calibrate(
                 subject, calibration, self._baseline_rows(), self._washes, self._pool
             )
+            calibration.healthy[1] = float(np.nextafter(self._baseline[1], -np.inf))  # beyond the rows used
         state.calibration, state.progress.is_waiting = calibration, False
         self._open()
         for piece in self._waiting_rows():
