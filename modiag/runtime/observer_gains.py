@@ -37,9 +37,11 @@ class Tuning(NamedTuple):
 
 
 def tuning_of(plant: NoisyPlant, sample_time: float | None) -> Tuning:
-    poles, sizes = np.linalg.eigvals(plant.A), np.concatenate([plant.scale, plant.input_noise])
+    poles = np.linalg.eigvals(plant.A).astype(np.complex128)
+    sizes = np.concatenate([plant.scale, plant.input_noise])
     noises = plant.state_noise, plant.sensor_noise
-    return Tuning(scaled_plant(plant), poles.real.copy(), abs(poles), sizes, *noises, float(sample_time or 0))
+    speeds = np.hypot(poles.real, poles.imag)
+    return Tuning(scaled_plant(plant), poles.real.copy(), speeds, sizes, *noises, float(sample_time or 0))
 
 
 class ConstantGain(NamedTuple):

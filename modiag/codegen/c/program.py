@@ -48,7 +48,7 @@ class _Source:
     def __init__(self, text: str) -> None:
         self.tree = ast.parse(text)
         functions = [node for node in ast.walk(self.tree) if isinstance(node, ast.FunctionDef)]
-        self.functions = {(node.decorator_list or [node])[0].lineno: node for node in functions}
+        self.functions = {min([f.lineno, *(d.lineno for d in f.decorator_list)]): f for f in functions}
         self.notes: dict[int, list[str]] = {}  # the comments on a line, and those just above it
         above: list[str] = []
         for token in tokenize.generate_tokens(io.StringIO(text).readline):
