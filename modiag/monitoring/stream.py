@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from modiag.estimation.rows import Rows
 from modiag.estimation.screening import GOOD, KEPT, NO_INPUT, Screen
 from modiag.estimation.subject import Subject
 from modiag.monitoring import baseline, continuation, saved_state
-from modiag.monitoring.bank import Bank, Checkpoint
+from modiag.monitoring.bank import Bank, Block, Checkpoint
 from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.chronicle import Chronicle, is_used
 from modiag.monitoring.events import Event
@@ -144,6 +145,7 @@ class Stream:
         if blocks := self._supervisor.feed(self.state.calibration.corrected(screened.rows)):
             self._track.add(track_of(self._subject, blocks))
         self._rows_run += len(times)
+        vars(self).pop("_preview", None)
         self._write_if_due()
 
     def _waiting_rows(self) -> Iterator[tuple[Floats, Floats, frozenset[str]]]:
@@ -245,16 +247,26 @@ class Stream:
         other._start()
         return other
 
+    @cached_property
+    def _preview(self) -> tuple[list[Block], Checkpoint | None]:
+        return self._supervisor.preview()
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether an alarm awaits later rows. Until they come, every look at the events explains it anew."""
+        final, last = self._supervisor.checkpoint, self._preview[1]
+        return last is not None and last.quiet_until > (final.quiet_until if final else -1)
+
     def events(self) -> list[Event]:
         """Of a stream that has started, as they stand if no more rows come."""
-        rest, last = self._supervisor.preview()
+        rest, last = self._preview
         return self.chronicle.events(
             last.events if last else (), track_of(self._subject, rest) if rest else None
         )
 
     def outcome(self, mended: Mended, new_rows: int) -> Outcome:
         """Likewise, with the tables of the whole record. Raises if no row could be used."""
-        subject, state, (rest, last) = self._subject, self.state, self._supervisor.preview()
+        subject, state, (rest, last) = self._subject, self.state, self._preview
         # A table of format 1 has no flags for the inputs.
         flags = {f"input flag {name}": pl.lit(GOOD, pl.Int8) for name in subject.inputs}
         clocks = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from modiag.data.record import Record
 from modiag.data.times import format_times
 from modiag.errors import ModiagError, Place
 from modiag.estimation.subject import Subject
+from modiag.monitoring.isolation import LONG
 from modiag.monitoring.live.bulletin import Bulletin, Told
 from modiag.monitoring.live.intake import Intake
 from modiag.monitoring.results.monitoring import Monitoring, monitoring_of
@@ -22,6 +24,7 @@ from modiag.monitoring.results.summary import event_of
 from modiag.monitoring.run import Run, running
 from modiag.report.plain import plain
 
+IDLE_SHARE = 4  # so many times as long as a piece of work took passes before it is done again
 _MOST_UNSAVED_ROWS = 16_384
 
 
@@ -41,6 +44,7 @@ class Follower:
         self._stamps: dict[int, str | float] = {}
         self.unseen_rows = run.saved.progress.rows if run.saved else 0
         self.is_torn = False
+        self._busy_until = 0.0
         self._bulletin = Bulletin(live["told"] if live else self.events)
 
     def take(self, record: Record | None, tell: Callable[[float], None] = lambda _: None) -> None:
@@ -60,11 +64,16 @@ class Follower:
         self._look()
         return self._events
 
+    @property
+    def is_look_dear(self) -> bool:
+        """Whether the last one has just explained an alarm, which the next would do all over again."""
+        return self.unseen_rows < LONG and time.perf_counter() < self._busy_until
+
     def news(self) -> list[Told]:
         return self._bulletin.news(self.events)
 
     def _look(self) -> None:
-        stream = self.run.stream
+        stream, began = self.run.stream, time.perf_counter()
         if not self.unseen_rows or not stream or stream.lacks_baseline:
             self.unseen_rows = 0
             return
@@ -81,7 +90,8 @@ class Follower:
             return self._stamps[row]
 
         self._events, self._health = plain([event_of(event, stamp) for event in events]), chronicle.health
-        self.unseen_rows = 0
+        self.unseen_rows, now = 0, time.perf_counter()
+        self._busy_until = now + IDLE_SHARE * (now - began) * stream.is_undecided
 
     def save(self) -> None:
         stream = self.run.stream

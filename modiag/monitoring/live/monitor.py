@@ -15,6 +15,7 @@ from modiag.data.frames import as_lists
 from modiag.data.source import Data, InMemory, Table, sources_of
 from modiag.errors import ModiagError
 from modiag.files import PathLike
+from modiag.monitoring.bank import BLOCK
 from modiag.monitoring.live.follower import Follower, following
 from modiag.monitoring.monitor import subject_of
 from modiag.monitoring.results.monitoring import Monitoring
@@ -22,8 +23,7 @@ from modiag.study.plant import Plant, as_plant
 
 _Columns = dict[str, list[Any]]
 
-_BATCH_ROWS = 128
-_CONTEXT_ROWS = 16
+_GATHERED_ROWS, _CONTEXT_ROWS = 128, 16
 _PAUSE = 0.02  # seconds between two calls from which on the caller is taken to be waiting for rows
 _ENDLESS = 10**9  # rows
 
@@ -46,7 +46,7 @@ class Monitor:
         )
         self._context: _Columns = {}  # the last rows that were read
         self._unread: list[_Columns] = []
-        self._unread_rows, self._returned = 0, 0.0
+        self._gathered, self._returned = 0, 0.0  # rows since the last answer, and the time of the last call
         self._health: dict[str, float] = {}
         self._events: list[dict[str, Any]] = []
 
@@ -59,21 +59,22 @@ class Monitor:
     def feed(self, rows: Data) -> list[dict[str, Any]]:
         """Take a frame or a mapping of columns, or else files. Returns the events that are new or changed.
 
-        One that later rows have disproved comes once more, with `"withdrawn": True`. While calls follow one
-        another without a pause, their rows are gathered, and an event may come up to 128 rows later.
+        One that later rows have disproved comes once more, with `"withdrawn": True`. Calls with a few rows
+        that follow one another without a pause are gathered, so news may come with a later one.
         """
-        follower, pause = self._open(), time.perf_counter() - self._returned
+        follower, pause, count = self._open(), time.perf_counter() - self._returned, 0
         for source in sources_of(rows, "rows"):
             if isinstance(source, InMemory):
-                self._add(source.table)
+                count += self._add(source.table)
             else:
                 self._read_unread()
                 follower.take(follower.intake.read([source], []))
-                self._context = {}
-        is_due = pause > _PAUSE or self._unread_rows + follower.unseen_rows >= _BATCH_ROWS
-        if is_due:
+                self._context, count = {}, count + BLOCK
+        is_asked, self._gathered = not 0 < count < BLOCK, self._gathered + count
+        news = []
+        if is_asked or pause > _PAUSE or self._gathered >= _GATHERED_ROWS:
             self._read_unread()
-        news = follower.news() if is_due or not (self._unread or follower.unseen_rows) else []
+            news, self._gathered = follower.news() if is_asked or not follower.is_look_dear else [], 0
         self._returned = time.perf_counter()
         return news
 
@@ -129,23 +130,21 @@ class Monitor:
             self._read_unread()
             self._health, self._events = self._open().health, self._open().events
 
-    def _add(self, table: Table) -> None:
+    def _add(self, table: Table) -> int:
         """One row costs as much to read as a hundred. New headers are read at once, to be checked."""
-        last, count = as_lists(table, _BATCH_ROWS)
-        if not count:
-            return
-        if count < _BATCH_ROWS and last.keys() == self._context.keys():
+        last, count = as_lists(table, BLOCK)
+        if 0 < count < BLOCK and last.keys() == self._context.keys():
             self._unread.append(last)
-            self._unread_rows += count
-            return
-        self._read_unread()
-        follower = self._open()
-        follower.take(follower.intake.read([InMemory(table, "`rows`")], []))
-        self._context = {name: values[-_CONTEXT_ROWS:] for name, values in last.items()}
+        elif count:
+            self._read_unread()
+            follower = self._open()
+            follower.take(follower.intake.read([InMemory(table, "`rows`")], []))
+            self._context = {name: values[-_CONTEXT_ROWS:] for name, values in last.items()}
+        return count
 
     def _read_unread(self) -> None:
         """A piece that cannot be read does not take the others with it."""
-        pieces, self._unread, self._unread_rows = self._unread, [], 0
+        pieces, self._unread = self._unread, []
         if not pieces:
             return
         try:

@@ -17,11 +17,10 @@ from modiag.monitoring import continuation
 from modiag.monitoring.live import opcua
 from modiag.monitoring.live.bulletin import Told
 from modiag.monitoring.live.files import Files
-from modiag.monitoring.live.follower import Follower, following
+from modiag.monitoring.live.follower import IDLE_SHARE, Follower, following
 from modiag.monitoring.moments import on_clock
 
 _POLL, _SAVE_EVERY, _WARN_EVERY = 0.2, 5.0, 600.0  # seconds
-_IDLE_SHARE = 4  # so many times as long as a chore took passes before it is done again
 _FEWEST_EXPECTED = 2000  # rows: enough for compiled code to be loaded, if it is there
 _SCRATCH = ".excerpts"
 
@@ -41,7 +40,7 @@ class _Chore:
 
     @property
     def is_due(self) -> bool:
-        return self.is_needed and time.monotonic() - self._done >= max(self.every, _IDLE_SHARE * self._cost)
+        return self.is_needed and time.monotonic() - self._done >= max(self.every, IDLE_SHARE * self._cost)
 
     @contextlib.contextmanager
     def doing(self) -> Iterator[None]:
@@ -109,7 +108,7 @@ class Watch:
         while not is_last:
             listed = time.thread_time()
             record = source.read()
-            pause = _POLL if record else max(_POLL, _IDLE_SHARE * (time.thread_time() - listed))
+            pause = _POLL if record else max(_POLL, IDLE_SHARE * (time.thread_time() - listed))
             if record is not None:
                 self._take(follower, record, stop)
                 follower.source = source.position
