@@ -51,6 +51,9 @@ def open_table(source: InMemory, columns: Sequence[Column], keys: DataKeys) -> S
 
 def as_lists(table: Any, last: int) -> tuple[dict[str, list[Any]], int]:
     """Copies of the last rows, by header, and the number of rows in all. This is quick for a few."""
+    if isinstance(table, pl.DataFrame) and 0 < table.height <= last:
+        columns = map(list, zip(*table.rows(), strict=True))
+        return dict(zip(table.columns, columns, strict=True)), table.height
     named = _columns_of(table)
     count = len(named[0].values) if named else 0
 
@@ -71,6 +74,8 @@ def typed_header(heads: Sequence[pl.Series], columns: Sequence[Column], keys: Da
     def sample(cells: pl.Series) -> list[str]:
         if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
             return [""] * len(cells)
+        if cells.dtype.is_float():  # for so few cells, Polars's own calls cost more
+            return ["" if x is None or x != x else repr(x).removesuffix(".0") for x in cells.to_list()]
         return as_text(cells).str.strip_chars().fill_null("").to_list()
 
     names, rows = [cells.name for cells in heads], list(zip(*map(sample, heads), strict=True))

@@ -1,6 +1,6 @@
 """`Monitor` on the simulated two-shaft turbine: the time for a row, and memory over a long record.
 
-python -m tools.benchmarks.live [speed] [soak] [tanks]
+python -m tools.benchmarks.live [speed [fault]] [soak] [tanks]
 
 With `tanks` the plant is the two tanks of the tests. Times are the processor time of all threads.
 """
@@ -64,10 +64,8 @@ def speed(study: Path) -> None:
     )
     with modiag.Monitor(study) as monitor:  # compiles
         monitor.feed(week[:300])
-    for name, record, sizes in (
-        ("a healthy week", week, (1440, 60, 1)),
-        ("two days with a fault", fault, (1,)),
-    ):
+    cases = [("a healthy week", week, (1440, 60, 1))] + [("a fault", fault, (1,))] * ("fault" in sys.argv)
+    for name, record, sizes in cases:
         began = time.process_time()
         whole = modiag.monitor(study, record)
         once = time.process_time() - began

@@ -80,7 +80,12 @@ class Intake:
             raise continuation.another_clock(Place(str(self._run.folder)))
 
     def read(
-        self, sources: Sequence[DataSource], contexts: Sequence[DataSource], *, may_repeat: bool = False
+        self,
+        sources: Sequence[DataSource],
+        contexts: Sequence[DataSource],
+        *,
+        context_rows: int | None = None,
+        may_repeat: bool = False,
     ) -> Record | None:
         """A few rows cannot show how dates and numbers are written, so `sources` begin with some that were
         read before. `contexts` has those alone. If it `may_repeat`, others that the record has are expected.
@@ -88,6 +93,9 @@ class Intake:
         piece = self._piece(sources)
         if piece is None:
             return None
+        if context_rows and isinstance(piece, Record) and not piece.mended.remarks():
+            self._count(piece.mended, Mended(rows_read=context_rows))  # no need to read them for their flaws
+            return self._new_rows(piece, context_rows, may_repeat)
         with warnings.catch_warnings(action="ignore"):
             context = self._piece(contexts) if contexts else None
         self._count(piece.mended, context.mended if context else Mended())

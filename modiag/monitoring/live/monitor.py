@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import polars as pl
 
 from modiag.data.frames import as_lists
@@ -19,6 +20,7 @@ from modiag.monitoring.bank import BLOCK
 from modiag.monitoring.live.follower import Follower, following
 from modiag.monitoring.monitor import subject_of
 from modiag.monitoring.results.monitoring import Monitoring
+from modiag.runtime.basics import Floats
 from modiag.study.plant import Plant, as_plant
 
 _Columns = dict[str, list[Any]]
@@ -163,8 +165,9 @@ class Monitor:
 
     def _read(self, pieces: list[_Columns]) -> None:
         follower, context = self._open(), self._context
+        count = len(next(iter(context.values())))
         joined = {name: [x for piece in (context, *pieces) for x in piece[name]] for name in context}
-        record = follower.intake.read([_table(joined)], [_table(context)])
+        record = follower.intake.read([_table(joined)], [_table(context)], context_rows=count)
         self._context = {name: values[-_CONTEXT_ROWS:] for name, values in joined.items()}
         follower.take(record)
 
@@ -173,11 +176,11 @@ def _table(columns: _Columns) -> InMemory:
     return InMemory({name: _typed(values) for name, values in columns.items()}, "`rows`")
 
 
-def _typed(values: list[Any]) -> pl.Series | list[Any]:
+def _typed(values: list[Any]) -> Floats | pl.Series | list[Any]:
     """A column of one type is read faster, and one of dates is known for that whatever its header."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {float, int}:
-        return pl.Series(values, dtype=pl.Float64, strict=False)
+        return np.array(values, np.float64)  # None becomes NaN
     if all(issubclass(kind, datetime.datetime) and kind.__name__ != "NaTType" for kind in kinds):
         is_aware = {value.tzinfo is not None for value in values if value}
         if is_aware == {False}:
