@@ -11,7 +11,7 @@ import scipy.linalg
 from modiag.calibration.noise import Disturbances
 from modiag.calibration.prediction import FOLDS, Estimate, NormalEquations, Predictor
 from modiag.calibration.search import Search, minimized
-from modiag.calibration.shape import ShapePrior, posterior, region_of
+from modiag.calibration.shape import ShapePrior, posterior, reach_of, region_of
 from modiag.calibration.thresholds import learnt_tests
 from modiag.estimation.model_error import ModelError, Region
 from modiag.runtime.basics import Floats
@@ -21,7 +21,6 @@ OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters c
 _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only as a power
 _TETHER = 2.0  # standard deviations of the fit without a shape
 _SETTLED = 0.03  # of a noise level's logarithm
-_GROWTH = 1.0  # of the error that varies within the range, one spread of operation beyond it
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def plain_estimate(
         parameters=parameters,
         covariance=np.zeros((size, size)),
         offsets=np.zeros(count),
-        growth=np.zeros(count),
+        growth=np.zeros((count, len(region.mean))),
         slow=np.zeros(count),
         slow_time=np.full(count, predictor.interval),
         **_no_shape(region, count),
@@ -248,7 +247,8 @@ class Calibrator:
         final = replace(estimate, sigmas=np.where(agrees, self._stated, estimate.sigmas)).having(
             covariance=posterior(information[:first, :first], spreads[:first])[0],
             shape_covariance=shape_covariance,
-            growth=_GROWTH * np.sqrt(varying),
+            growth=np.sqrt(varying)[:, None]
+            * reach_of(predictor.subject, estimate.error.region, predictor.interval),
         )
         held_out = list(map(final.at, unknowns))
         tests = {} if self._is_steady else learnt_tests(predictor.held_out(final, held_out, is_healthy=False))

@@ -28,7 +28,7 @@ def remaining_error(subject: Subject, rows: Rows, interval: float, origin: float
     rough = roughly(predictor, _with_bias(predictor, plain))
     if rough is None:
         return None
-    calibrator = Calibrator(predictor, Search(*np.zeros((4, 0))), rough)
+    calibrator = Calibrator(predictor, Search(*np.zeros((4, 0))), rough.having(is_final=False))
     calibrator.coarse()
     found = calibrator.calibrated()
     covariance = _offsets_prior(subject, found.estimate, len(rows), interval).tolist()

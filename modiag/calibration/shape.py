@@ -25,15 +25,14 @@ _DECAY = 0.4  # of a term's size, with each degree
 
 def region_of(subject: Subject, inputs: Floats, sigmas: Floats, interval: float) -> Region:
     """An input weighs as much as the model's readings answer to it."""
-    given, noise = inputs.shape[1], subject.plant.input_noise
+    noise = subject.plant.input_noise
     inputs = np.where(np.isnan(inputs).all(axis=0), subject.dynamics.u0, inputs)
     with warnings.catch_warnings(action="ignore"):
         mean = np.nanmean(inputs, axis=0)
         lowest, highest = np.nanmin(inputs, axis=0), np.nanmax(inputs, axis=0)
     apart = np.nan_to_num(inputs - mean) * (highest > lowest)
     covariance = apart.T @ apart / len(inputs)
-    first = len(subject.health)
-    influence = np.nan_to_num(subject.influence(_HORIZON * interval)[:, first : first + given])
+    influence = _influence(subject, interval)
     unsure = np.sqrt(sigmas**2 + influence**2 @ noise**2)
     weights = np.linalg.norm(influence / unsure[:, None], axis=0)
     weights /= max(float(np.sqrt(weights**2 @ covariance.diagonal())), 3.0)  # a plant may have stood still
@@ -43,6 +42,22 @@ def region_of(subject: Subject, inputs: Floats, sigmas: Floats, interval: float)
     terms = _terms(shares[axes], min(_MOST_TERMS, len(inputs) // _ROWS_A_TERM))
     region = Region(lowest, highest, mean, covariance, weights, axes, knots, terms, np.zeros(len(terms)))
     return replace(region, term_means=region.shape_terms(inputs).mean(axis=0))
+
+
+def _influence(subject: Subject, interval: float) -> Floats:
+    first = len(subject.health)
+    return np.nan_to_num(subject.influence(_HORIZON * interval)[:, first : first + len(subject.inputs)])
+
+
+def reach_of(subject: Subject, region: Region, interval: float) -> Floats:
+    """By sensor and input: how far a unit beyond the range is, in spreads of operation.
+
+    An error that has varied by so much within the range is expected to do so again in each spread beyond.
+    An input that hardly moves a sensor takes it less far.
+    """
+    influence = _influence(subject, interval)
+    spreads = np.sqrt(influence**2 @ region.covariance.diagonal() + subject.plant.sensor_noise**2)
+    return np.asarray(np.minimum(region.weights, 2 * abs(influence) / spreads[:, None]))
 
 
 def _axes(covariance: Floats, noise: Floats, shares: Floats) -> list[int]:

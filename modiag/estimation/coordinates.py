@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _HEALTH_PRIOR = 0.05
 _STATE_NOISE = 1e-5  # in one sample: enough for the error of the integration
 _LASTING = 4.0  # times the healthy rows' duration: how long what they could not show of the shape holds
 SETTLING_SAMPLES = 100  # for which a plant is run, to see where it goes
+_PASSING = 50  # samples
 _HORIZON = 1000  # samples, in which a parameter shows its effect
 
 
@@ -93,6 +94,7 @@ class Coordinates:
         self.fitted: list[int] = []  # the errors of the fitted parameters, and then of the offsets
         self.slow_errors: dict[int, int] = {}  # by sensor
         self.shape_errors: dict[int, int] = {}
+        self.passing_errors: dict[int, int] = {}
         if error:
             self._model_error(error)
         self.labels = [each.label for each in self._all]
@@ -168,9 +170,12 @@ class Coordinates:
             if error.slow[j]:
                 slow = Coordinate(f"slow error: {name}", sensor=j, prior=1.0, lifetime=error.slow_time[j])
                 self.slow_errors[j] = self._add(slow)
-            if error.growth[j]:
+            if error.growth[j].any():
                 shape = Coordinate(f"shape: {name}", sensor=j, prior=1.0, lifetime=_LASTING * error.duration)
                 self.shape_errors[j] = self._add(shape)
+                if error.is_final:
+                    passing = replace(shape, label=f"passing: {name}", lifetime=_PASSING * self.interval)
+                    self.passing_errors[j] = self._add(passing)
 
     def _sensor(self, j: int) -> Suspect:
         usual = max(0.1 * abs(self.subject.points[0].y[j]), 20 * self.sigmas[j])
@@ -213,4 +218,5 @@ class Coordinates:
             prior=self.prior[active] ** 2,
             lifetime=np.array([each.lifetime for each in chosen], float),
             is_washed=np.isin(active, washed),
+            is_considered=np.isin(active, self.fitted if self.error and self.error.is_final else []),
         )

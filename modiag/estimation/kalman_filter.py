@@ -238,8 +238,10 @@ class KalmanFilter:
             scatter = error.scatter_at(rows.inputs, belief.inputs)
             noise, slow, shape = noise * scatter, coordinates.slow_errors, coordinates.shape_errors
             scales[:, list(slow.values())] = (error.slow * scatter)[:, list(slow)]
+            passing = coordinates.passing_errors
             if shape and active[-1] > coordinates.lead:
-                scales[:, list(shape.values())] = error.doubt_at(rows.inputs)[:, list(shape)]
+                for errors, doubts in zip((passing, shape), error.doubts_at(rows.inputs), strict=True):
+                    scales[:, list(errors.values())] = doubts[:, list(errors)]
         times = np.concatenate([[belief.time + self.origin], rows.time])
         return Samples(
             time=rows.time - self.origin,

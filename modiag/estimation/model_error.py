@@ -85,26 +85,29 @@ class Region:
         terms = [term for term in itertools.product(range(3), repeat=len(self.axes)) if sum(term) <= 2]
         return np.array(terms, np.int64).reshape(len(terms), len(self.axes))
 
-    def scatter_terms(self, inputs: Floats, before: Floats) -> Floats:
-        """By row and term; the first is the constant. `before` has the inputs of the row before the first."""
-        steps = np.nan_to_num(np.diff(inputs, axis=0, prepend=before[None]))
+    def scatter_terms(self, inputs: Floats, before: Floats | None) -> Floats:
+        """By row and term; the first is the constant.
+
+        `before` has the inputs of the row before the first. Without it, they are taken to stand still.
+        """
+        steps = np.nan_to_num(0 * inputs if before is None else np.diff(inputs, axis=0, prepend=before[None]))
         moves = np.linalg.norm(steps * self.weights, axis=1)[:, None]
         return np.hstack([self._polynomials(self.filled(inputs), self._low_terms), moves / (moves + _MOVES)])
 
     def excess(self, inputs: Floats) -> Floats:
-        """By row and input: how far it is beyond the range, as a share of the spread of operation."""
-        return np.asarray(np.nan_to_num(inputs - np.clip(inputs, self.lowest, self.highest)) * self.weights)
+        """By row and input: how far it is beyond the range."""
+        return np.asarray(np.nan_to_num(inputs - np.clip(inputs, self.lowest, self.highest)))
 
     def is_outside(self, inputs: Floats) -> Flags:
         """By row and input: so far that it matters to the plant."""
-        return np.asarray(abs(self.excess(inputs)) > _JUST_OUTSIDE)
+        return np.asarray(abs(self.excess(inputs)) * self.weights > _JUST_OUTSIDE)
 
 
 @dataclass(frozen=True)
 class ModelError:
     """Arrays go by sensor first. `covariance` is that of the `parameters` and then the offsets.
 
-    `growth` is the standard deviation of the error one spread of operation beyond the range.
+    `growth` is, by input, the standard deviation of the error one unit beyond the range.
     `scatter` gives the logarithm of what multiplies the noise and the `slow` error.
     """
 
@@ -120,21 +123,31 @@ class ModelError:
     slow: Floats
     slow_time: Floats
     scatter: Floats
+    is_final: bool = True  # as a fit is; after a baseline, the filter goes on estimating the offsets
 
     def shape_at(self, inputs: Floats) -> Floats:
         return np.asarray(self.region.shape_terms(inputs) @ self.shape.T)
 
-    def doubt_at(self, inputs: Floats) -> Floats:
-        """By row and sensor: the standard deviation of what `shape_at` misses."""
-        terms, distance = self.region.shape_terms(inputs), np.linalg.norm(self.region.excess(inputs), axis=1)
-        within = ((terms @ self.shape_covariance) * terms).sum(axis=2).T
-        return np.asarray(np.sqrt(abs(within) + np.outer(distance, self.growth) ** 2))
+    def doubts_at(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """By row and sensor, standard deviations of what `shape_at` misses: what passes, and what lasts.
+
+        A fit has seen the whole range, in which its error changes sign from place to place. If that were
+        taken to last, a fault could pass for it.
+        """
+        region = self.region
+        terms, calm = region.shape_terms(inputs), self._factors(region.scatter_terms(inputs, None))
+        within = abs(((terms @ self.shape_covariance) * terms).sum(axis=2).T)
+        beyond = region.excess(inputs) ** 2 @ self.growth.T**2 * np.minimum(calm, 1.0) ** 2
+        return np.sqrt(within), np.sqrt(beyond if self.is_final else within + beyond)
 
     def scatter_at(self, inputs: Floats, before: Floats) -> Floats:
         """By row and sensor."""
         if not self.scatter.any():
             return np.ones((len(inputs), len(self.offsets)))
-        factors = np.exp(np.minimum(self.region.scatter_terms(inputs, before) @ self.scatter.T, 20.0))
+        return self._factors(self.region.scatter_terms(inputs, before))
+
+    def _factors(self, terms: Floats) -> Floats:
+        factors = np.exp(np.minimum(terms @ self.scatter.T, 20.0))
         return np.asarray(np.clip(factors, 1 / _WIDEST_SCATTER, _WIDEST_SCATTER))
 
     @staticmethod
@@ -167,7 +180,8 @@ class ModelError:
             gathered(sensors, "offset"),
             gathered(sensors, "shape", terms),
             gathered(sensors, "shape_covariance", terms, terms),
-            *(gathered(sensors, key) for key in ("growth", "slow", "slow_time")),
+            gathered(sensors, "growth", len(inputs)),
+            *(gathered(sensors, key) for key in ("slow", "slow_time")),
             np.array([each.scatter or [0.0] * scatter_terms(len(axes)) for each in sensors]),
         )
 
@@ -199,7 +213,7 @@ class ModelError:
             sensors={
                 name: FittedSensor(
                     offset=float(self.offsets[j]),
-                    growth=float(self.growth[j]),
+                    growth=self.growth[j].tolist(),
                     slow=float(self.slow[j]),
                     slow_time=float(self.slow_time[j]),
                     shape=self.shape[j].tolist(),

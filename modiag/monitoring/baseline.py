@@ -62,7 +62,7 @@ class Calibration:
 
     @property
     def error(self) -> ModelError | None:
-        return self._errors[-1] if self.learnt else None
+        return replace(self._errors[-1], is_final=not self.healthy) if self.learnt else None
 
     def corrected(self, rows: Rows) -> Rows:
         shapes = [error.shape_at(rows.inputs) for error in self._errors]

@@ -67,6 +67,7 @@ class Layout(NamedTuple):
     prior: Floats  # its variance while it is not known
     lifetime: Floats  # the time in which it fades, and another as large as `prior` takes its place
     is_washed: Flags
+    is_considered: Flags  # its uncertainty counts, but it is not estimated
 
 
 class Belief(NamedTuple):
@@ -551,6 +552,19 @@ def _outlier_weight(misfit: float, gate: float, outliers: int) -> float:
 
 
 @compiled
+def _consider(layout: Layout, prior: Matrix, found: Update) -> None:
+    """Schmidt's filter. If it went on learning what a fit has found, it would learn a fault away."""
+    for k in range(len(found.correction)):
+        if layout.is_considered[k]:
+            found.correction[k] = 0.0
+            for j in range(len(found.white)):
+                found.cross[j, k] = 0.0
+            for i in range(len(found.correction)):
+                if layout.is_considered[i]:
+                    found.covariance[k, i] = prior[k, i]
+
+
+@compiled
 def _correct(
     model: Model, belief: Belief, state: Floats, prior: Floats, found: Update, weight: float
 ) -> None:
@@ -589,6 +603,7 @@ def _update(
     readings, scales = samples.readings[row], samples.scales[row]
     slopes, innovation = _measurement(model, layout, linear, predicted, readings, scales)
     found = update(prior, slopes, innovation, samples.sigmas[row])
+    _consider(layout, prior, found)
     misfit = float(found.white @ found.white)
     outliers = outliers + 1 if misfit > model.gate else 0
     trace.weight[row] = _outlier_weight(misfit, model.gate, outliers)

@@ -32,7 +32,7 @@ class FittedInput(Table):
 
 class FittedSensor(Table):
     offset: float
-    growth: _Size = 0.0
+    growth: list[_Size] = []
     slow: _Size = 0.0
     slow_time: Positive = 1.0
     shape: list[float] = []
@@ -66,6 +66,7 @@ class Fitted(Table):
         squares = [(self.covariance, size), (self.covariance_given_shape, size)]
         for sensor in self.sensors.values():
             rows += [(sensor.shape, terms), (sensor.scatter, bool(sensor.scatter) * scatter_terms(axes))]
+            rows.append((sensor.growth, len(self.inputs)))
             squares.append((sensor.shape_covariance, terms))
         rows += [(row, length) for matrix, length in squares for row in (matrix, *matrix)]
         if any(len(row) != length for row, length in rows):
