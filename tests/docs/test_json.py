@@ -28,14 +28,14 @@ COMMANDS = {
     "residuals": "study.toml --limit 3",
     "sensors": "study.toml --candidate q1",
     "batch": "study.toml -o out --jobs 1",
-    "fit": "lever.toml lever.csv",
+    "fit": "lever.toml lever.csv -o fitted.toml",
     "monitor": "study.toml data.csv -o out",
     "fleet": "fleet.toml -o out --jobs 1",
     "gpa steady": "study.toml",
     "gpa signatures": "study.toml",
-    "gpa estimate": "lever.toml lever.csv --baseline 0:9",
+    "gpa estimate": "lever.toml few.csv --baseline 0:9",
     "gpa uncertainty": "study.toml",
-    "gpa tune": "lever.toml lever.csv",
+    "gpa tune": "lever.toml few.csv",
 }
 COSTS = """
 [costs]
@@ -98,6 +98,7 @@ def files(tmp_path, write, monkeypatch):
     study_with(tmp_path, COSTS, "clog.drift = 2e-5", "clog = { drift = 2e-4, washable = true, limit = 0.1 }")
     data = tanks(500, clog=[k / 10_000 for k in range(500)])
     saved(tmp_path / "lever.csv", data, slice(200))
+    saved(tmp_path / "few.csv", data, slice(12))
     data["h2"] += step(500, 200, 0.03)
     saved(tmp_path / "data.csv", data)
     write("fleet.toml", 'study = "study.toml"\nunits.one.data = "data.csv"')
