@@ -53,6 +53,7 @@ def test_the_wash_date_follows_the_square_root_law_and_an_unknown_load_widens_it
     vague = watch(fouling(0.04), study_with(tmp_path, f"{COSTS}wash = {price}", *WASHABLE))
     wash = vague.to_dict()["costs"]["wash"]
     assert wash["time"] == pytest.approx(20_000 * math.sqrt(2), rel=0.05) and wash["earliest"] < 20_000
+    assert wash["latest"] is None  # below full load, a clog costs nothing
 
 
 def test_a_model_that_does_not_fit_gives_no_costs_and_a_page_that_says_so(watch, tmp_path, open_page):

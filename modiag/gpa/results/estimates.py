@@ -103,7 +103,10 @@ class HealthEstimates(Result):
         if not len(values):
             return [*start, *[None] * 5]
         found = label.value(np.array([np.median(values), values.min(), values.max(), values[-1]]))
-        return [*start, *found.tolist(), abs(label.change(float(np.median(errors))))]
+        error = abs(label.change(float(np.median(errors))))
+        if 0 < error < np.inf:  # digits far below the error are rounding
+            found = np.round(found, 3 - int(np.floor(np.log10(error)))) + 0.0
+        return [*start, *found.tolist(), error]
 
     def _opening(self) -> Opening:
         fit, certainty = self._fit(), self._certainty()

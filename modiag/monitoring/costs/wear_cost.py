@@ -52,7 +52,7 @@ class WashPlan:
     def delay(self) -> float:
         """A round time that is short beside the cycle."""
         length = self.time.value - self.cycles[0].times[0]
-        return next((delay for delay in (7 * DAY, DAY, 3600.0) if 3 * delay < length), 60.0)
+        return next((delay for delay in (7 * DAY, DAY, 3600.0, 600.0) if 3 * delay < length), 60.0)
 
     @property
     def cost_of_delay(self) -> Range:
@@ -181,4 +181,7 @@ class _Costing:
             slopes = running * (weights @ self._slopes) * self._is_washable
             sigma, known = self._sigma(slopes, sigmas), times[findings.used[is_credible]]
             found.append(LossRecord(known, slopes @ wear, sigma, washes, jump).cycles(price))
-        return WashPlan([cycle for cycles in found for cycle in cycles]) if found[0] else None
+        if not found[0]:
+            return None
+        never = Cycle(found[0][0].times, np.zeros(len(found[0][0].times)), 0.0, price)
+        return WashPlan([cycle for cycles in found for cycle in cycles or [never]])

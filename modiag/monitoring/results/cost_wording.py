@@ -6,7 +6,7 @@ from modiag.monitoring.costs.wear_cost import DAY, Range, WearCost
 from modiag.monitoring.results.wording import FAR, Wording, duration
 from modiag.report.labels import Label, number
 
-_DELAYS = {7 * DAY: "a week", DAY: "a day", 3600.0: "an hour", 60.0: "a minute"}
+_DELAYS = {7 * DAY: "a week", DAY: "a day", 3600.0: "an hour", 600.0: "ten minutes", 60.0: "a minute"}
 
 
 def rounded(value: float, digits: int = 2) -> str:
