@@ -62,6 +62,8 @@ def doubts_of(findings: Findings, words: Wording, *, has_odd_units: bool) -> lis
         doubts.append("The latest event is new, and more data may change it.")
     if len(findings.used) < _FEW_ROWS:
         doubts.append(f"It rests on only {counted(len(findings.used), 'row')}.")
+    if findings.subject.loops and any(event.kind != "limit" for event in present):
+        doubts.append("A control loop in the model may have shifted the blame.")
     if coverage(findings, words):
         doubts.append("Some of the data are missing.")
     if beyond := _beyond_fit(findings):
@@ -81,7 +83,7 @@ def certainty_of(findings: Findings, doubts: list[str]) -> Answer:
         if event.kind in ("sensor", "input", "fault")
         and event.shape != "frozen"
         and len(event.candidates) == 1
-        and not event.is_provisional
+        and not (event.is_provisional or findings.subject.loops)
     ][:3]
     if findings.courses:
         vaguest = max(findings.courses, key=lambda c: c.sigmas[-1] / _size(findings, c.name))
@@ -91,6 +93,11 @@ def certainty_of(findings: Findings, doubts: list[str]) -> Answer:
     if findings.blind_spots:
         sensors = listing((spot.sensor for spot in findings.blind_spots), 6)
         details.append(f"A slow drift of {sensors} would pass for wear: check these before costly work.")
+    for sensor, signals in list(findings.subject.loops.items())[:3]:
+        details.append(
+            f"{sensor} feeds a controller in the model, so its fault would be blamed on something else. "
+            f"If the plant logs {listing(signals, 3)}, list that under `[inputs]` with `cut = true`."
+        )
     if doubts:
         return Answer("warn", f"Not sure. {doubts[0]}", [*doubts[1:], *details])
     if not _is_calibrated(findings):
@@ -109,7 +116,7 @@ def fit_of(findings: Findings, words: Wording) -> Answer:
     counts, unfit = findings.counts, int((~findings.is_credible).sum())
     details = [f"{counts['used']:,} of {counted(counts['rows'], 'row')} were used."]
     if unfit:
-        details.append(f"It does not fit {unfit:,} of them, which are shaded in the plots.")
+        details.append(f"It does not fit {unfit:,} of them, which the report's plots shade.")
     if not findings.is_credible[-1]:
         since = min(e.row for e in findings.events if e.kind == "unexplained" and e.end_row is None)
         return Answer("bad", f"It does not fit, since {words.at(since)}.", details)

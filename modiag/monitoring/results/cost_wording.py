@@ -19,7 +19,13 @@ def money(value: float, currency: str | None, digits: int = 2) -> str:
 
 
 def money_range(found: Range, currency: str | None) -> str:
-    return f"{money(found.value, currency)} ({rounded(found.lowest)} to {rounded(found.highest)})"
+    return f"{money(found.value, currency)} ({ends(found)})"
+
+
+def ends(found: Range) -> str:
+    """An end that is next to nothing beside the other is 0."""
+    least = 1e-3 * max(abs(found.lowest), abs(found.highest))
+    return " to ".join(rounded(end if abs(end) > least else 0.0) for end in found[1:])
 
 
 def amount(found: Range, label: Label) -> str:
@@ -89,9 +95,7 @@ class CostWording:
         ]
         for what, sums in [("All wear, a day", cost.per_day), ("A wash saves, a day", cost.washable_per_day)]:
             if sums:
-                found.append(
-                    (what, money(sums.value, currency), f"{rounded(sums.lowest)} to {rounded(sums.highest)}")
-                )
+                found.append((what, money(sums.value, currency), ends(sums)))
         if cost.plan and cost.plan.time.value - cost.plan.now < FAR:
             best, words = cost.plan.time, self._words
             found.append(("Best time to wash", words.about(best.value), words.between(*best[1:])))

@@ -49,6 +49,7 @@ class UnitResult:
             "days_left": max(min(waits), 0.0) if waits else None,
             "last_used_time": summary.get("last_used_time"),
             "health": summary.get("health", {}),
+            "health_sigma": summary.get("health_sigma", {}),
             "costs": summary.get("costs"),
             "report": f"{UNITS}/{self.name}/report.html" if self.summary else None,
             "warnings": list(self.warnings),

@@ -82,7 +82,7 @@ def _opening(units: list[Unit]) -> Opening:
         if names
     ]
     run, sound = len(units) - len(failed), len(units) - len(failed) - len(unfit)
-    sure = f"No doubt is raised about {sound - len(unsure):,} of {counted(len(units), 'unit')}."
+    sure = f"Sure of {sound - len(unsure):,} of {counted(len(units), 'unit')}."
     fit = Answer("bad" if unfit else "good", f"It fits {sound:,} of the {run:,} that could be run.")
     return Opening(
         action, Answer("warn" if doubts else "good", sure, doubts), fit if run else None, not sound
@@ -90,10 +90,10 @@ def _opening(units: list[Unit]) -> Opening:
 
 
 def _totals(units: list[Unit]) -> list[tuple[str, object]]:
-    sums: dict[str | None, float] = {}
+    sums: dict[str | None, list[float]] = {}
     for costs in (unit["costs"] for unit in units if unit["costs"] and unit["costs"]["per_day"]):
-        sums[costs["currency"]] = sums.get(costs["currency"], 0.0) + sum_of(costs, "per_day")
-    return [("All wear, a day", money(total, currency)) for currency, total in sums.items()]
+        sums.setdefault(costs["currency"], []).append(sum_of(costs, "per_day"))
+    return [(f"Wear in {counted(len(x), 'unit')}, a day", money(sum(x), key)) for key, x in sums.items()]
 
 
 def _time(time: str | float | None, digits: int = 16) -> str | None:
@@ -153,8 +153,8 @@ def _health(units: list[Unit], names: list[str], labels: Mapping[str, Labels]) -
     def cell(unit: Unit, name: str) -> Cell | None:
         if (value := unit["health"].get(name)) is None:
             return None
-        text = labels[unit["name"]][name].value_text(value, 3)
-        return Cell(text, value) if unit["model_fits"] else Cell(f"({text})?", value, tone="muted")
+        text = labels[unit["name"]][name].band_text(value, unit["health_sigma"][name])
+        return Cell(text, value) if unit["model_fits"] else Cell(f"{text}, doubtful", value, tone="muted")
 
     header = [str(next(labels[u["name"]][name] for u in units if name in u["health"])) for name in names]
     rows = [[Cell(u["name"], link=u["report"]), *(cell(u, k) for k in names)] for u in units if u["health"]]

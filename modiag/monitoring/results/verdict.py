@@ -112,6 +112,8 @@ class Verdict:
             )
         if event.kind in ("sensor", "input"):
             return f"Check the {'sensor' if event.kind == 'sensor' else 'instrument for'} {event.name}."
+        if event.shape == "switch":
+            return "Check the plant's switches against the model's."
         if event.kind == "restart":
             return f"Check the data at {self.words.at(event.row)}."
         return "Wash now." if self.words.asks_for_wash(event) else f"Look into {self.words.tag(event.name)}."

@@ -82,6 +82,8 @@ class Wording:
         return "warn" if event.kind in ("health", "restart") else "bad"
 
     def title(self, event: Event) -> str:
+        if event.shape == "switch":
+            return "A switch that the model missed"
         return _TITLES[event.kind].format(self.tag(event.name))
 
     def sentence(self, event: Event) -> str:
@@ -114,6 +116,11 @@ class Wording:
         elif event.kind == "restart":
             times = f", {event.episodes} times" * (event.episodes > 1)
             text = f"The observer lost track of the plant at {start} and started again{times}."
+            if event.shape == "switch":
+                text = (
+                    f"The plant switched at {start} where the model did not{times}, and the estimate "
+                    "followed. If that recurs, the switch's thresholds or its sensor are off."
+                )
         elif event.shape in ("out of bounds", "implausible"):
             how = "outside the model's bounds" if event.shape == "out of bounds" else "beyond belief"
             text = (
