@@ -20,6 +20,7 @@ from modiag.model.traversal import Substitution, postorder, symbols
 
 IS_HELD = ex.symbol("\0is held")
 NEVER = ex.constant(math.inf)
+_TOTAL = {"constant", "symbol", "add", "subtract", "multiply", "negate", "abs", "select", *ex.RELATIONS}
 
 
 @dataclass(frozen=True)
@@ -206,8 +207,12 @@ class Crossings:
         return mode if is_looped else ex.select(IS_HELD, mode, value)
 
     def _guarded(self, crossing: Crossing, guard: Expr) -> Crossing:
-        """A relation in a branch that is not taken may have no value, and keeps its mode."""
-        guard, mode = self.hold(guard), crossing.mode
+        """A relation in a branch that is not taken may have no value, and keeps its mode.
+
+        A looped one is followed there too where that is safe, since the trials start from its mode.
+        """
+        is_safe = crossing.is_looped and all(expr.op in _TOTAL for expr in postorder((crossing.next,)))
+        guard, mode = TRUE if is_safe else self.hold(guard), crossing.mode
         margin = crossing.margin if crossing.band else ex.select(mode, NEVER, crossing.margin)
         return Crossing(
             mode,

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from modiag.activity import doing
+from modiag.codegen.emitter import workspace_layout
 from modiag.codegen.loading import Evaluate, load_module
 from modiag.codegen.memory import NO_MEMORY
 from modiag.codegen.module import MOST_COMPILED_LINES, equations_source
 from modiag.codegen.solving import Assignment, Iteration, needed_steps
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
+from modiag.model.dae import Equation
 from modiag.model.evaluation import EVALUATION_ERRORS
 from modiag.model.function import effort
 from modiag.runtime.basics import FAILED, Floats
@@ -32,6 +34,7 @@ from modiag.simulation.singularity import shaken
 _NOTHING = np.empty(0)
 _TINY = 1e-3  # of `floor`
 _HISTORY = 200_000
+_OTHER_GUESSES = 40
 _STEPS_WORTH_BUILDING, _STEPS_WORTH_NUMBA = 2000, 100_000
 _WORK_WORTH_BUILDING = 1e7  # steps times operations
 _PER_ITERATION = 500  # operations that Newton's method adds for an unknown
@@ -178,6 +181,23 @@ class Integrand:
         dx = np.empty(len(x))
         self.rates(t, x, dx)
         return dx
+
+    def other_solution(self, t: float, x: Floats) -> Equation | None:
+        """If a loop has no solution near its last one, accept one further off, and return an equation of it."""
+        if np.isfinite(self.rates_at(t, x)).all():
+            return None
+        random, culprit = np.random.default_rng(0), self._rates.culprit
+        for step, at in workspace_layout(self.dynamics.ode.steps).items():
+            count = len(step.unknowns)
+            for _ in range(_OTHER_GUESSES if culprit in step.equations else 0):
+                self.rewind()
+                last, _, nominal = self.w[at : at + 3 * count].reshape(3, count)
+                moved = random.normal(size=count) * (abs(last) + nominal) * 10 ** random.uniform(-1, 2)
+                last += np.where(random.random(count) < max(0.3, 1 / count), moved, 0.0)
+                if self._rates.evaluate(*self.point(t, x), self.w, self._dx, _NOTHING) != FAILED:
+                    self.accept()
+                    return culprit
+        return None
 
     def _evaluate(self, t: float, x: Floats, u: Floats, p: Floats, w: Floats, dx: Floats, y: Floats) -> int:
         if self._compiled and (status := self._compiled(t, x, u, p, w, dx, y)) != FAILED:

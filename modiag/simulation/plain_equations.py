@@ -34,6 +34,11 @@ class PlainEquations:
             self._error = error
         return FAILED
 
+    @property
+    def culprit(self) -> Equation | None:
+        """The equation at which the last evaluation has FAILED."""
+        return self._workshop.blame(self._error) if self._error else None
+
     def refusal(self, t: float, w: Floats) -> ModiagError:
         """For the last evaluation or event that has FAILED."""
         error, memory, when = self._error, self._ode.memory, f"at time {t:g}"
@@ -49,7 +54,7 @@ class PlainEquations:
                 "No setting of the switches agrees with the equations. Add hysteresis, or a lag in the loop."
             )
             return ModiagError(cause, remedy, origin.place)
-        equation = self._workshop.blame(error)
+        equation = self.culprit
         if memory and equation and _is_singular_branch(equation, error):
             cause = f"{when}, a switch makes this singular, as when it changes the index: {equation.text}"
             remedy = (

@@ -28,7 +28,9 @@ from modiag.simulation.signals import NO_SIGNALS, Signals
 
 TOLERANCE = 1e-7
 _LOCAL_SHARE = 0.03  # of the tolerance for one step, since the errors of BDF's many steps add up
+_MANY_RESTARTS, _MANY_STEPS = 30, 5000
 _FEWEST_STEPS = 200
+_MOST_BRANCHES = 200
 _WATCHED_STEPS = 2000
 _LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
 _JACOBIANS_BY_DIFFERENCES = 300
@@ -85,7 +87,7 @@ class Run:
         most_steps: float = math.inf,
     ) -> None:
         self._signals, self._progress, self._most_steps = signals, progress, most_steps
-        self._tolerance = max(_LOCAL_SHARE * tolerance, 3e-14)
+        self._asked, self._tolerance, self._restarts = tolerance, max(_LOCAL_SHARE * tolerance, 3e-14), 0
         self._start, self._stop = dynamics.t0, float(times[-1])
         self._span = self._stop - self._start
         self._t, self._x = dynamics.t0, dynamics.x0.copy()
@@ -94,7 +96,7 @@ class Run:
         self._written, self.steps, self._milestones = 0, 0, [self._t]
         self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
         self._integrands: dict[Dynamics, Integrand] = {}
-        self._most_strain, self._jacobians, self._failures = 2.5, 0, 0
+        self._most_strain, self._jacobians, self._failures, self._branches = 2.5, 0, 0, 0
         self._warned: set[float] = set()
         self._is_over = False
         self._pulse = -math.inf  # a time that a step must end at
@@ -168,6 +170,10 @@ class Run:
                 model.look(self._t, self._x)
                 return
             self._advance(found.time if found else solver.t, solver.at)
+            if found and found.trouble:
+                if self._change_branch(end):
+                    return
+                raise found.trouble
             if found:
                 self._chatter.note(self._t, self._t - begun if steps <= 3 else 0.0)
             if found or self._t >= instant:
@@ -210,6 +216,10 @@ class Run:
         return np.asarray(self._tolerance * np.maximum(self.model.peak, self.model.floor))
 
     def _restarted(self, end: float) -> Integrator | NoStates:
+        self._restarts += 1
+        # Where most steps only climb out of a restart, their errors do not add up.
+        if self._restarts >= _MANY_RESTARTS and _MANY_STEPS <= self.steps <= 300 * self._restarts:
+            self._tolerance = max(self._tolerance, self._asked)
         model, absolute, longest = self.model, self._absolute(), self._span / _FEWEST_STEPS
         if self._solver is None or (absolute > 3 * self._solver.absolute).any():
             parts = model.rates, self._jacobian, model.differences, self._tolerance, absolute, longest
@@ -229,7 +239,7 @@ class Run:
         model, trouble = self.model, self.model.trouble
         self._failures += 1
         model.sharpen()
-        if self._failures > 3 and not self._leap(end):
+        if self._failures > 3 and not self._leap(end) and not (trouble and self._change_branch(end)):
             raise trouble or self._stall()
         model.rewind()
         if model.needs_watching:
@@ -245,6 +255,23 @@ class Run:
         self._t, self._x, self._failures = t, self._x + change, 1
         self._handle_event()
         return True
+
+    def _change_branch(self, end: float) -> bool:
+        """Where the solution of a loop ends in a fold, as a pump's flow does in surge, take another."""
+        model = self.model
+        rates = model.rates_at(self._t, self._x)
+        for share in (1e-10, 1e-8):
+            t = min(self._t + share * self._span, end)
+            x = self._x + (t - self._t) * rates
+            if self._branches < _MOST_BRANCHES and (equation := model.other_solution(t, x)):
+                if not self._branches:
+                    where = f"{equation.origin.place}: at time {t:g}"
+                    message = f"{where}, the solution ends, and the run jumps to another: {equation.text}"
+                    warnings.warn(ModiagWarning(message), stacklevel=2)
+                self._t, self._x, self._failures, self._branches = t, x, 1, self._branches + 1
+                self._handle_event()
+                return True
+        return False
 
     def _stall(self) -> ModiagError:
         model = self.model

@@ -22,12 +22,28 @@ from modiag.codegen.c.values import Untranslatable
 
 _TYPES = {"float": "double", "int": "integer", "bool": "bool", "None": "void"}
 _SIGNS: dict[type, str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.And: "&&", ast.Or: "||", ast.USub: "-", ast.Not: "!",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.And: "&&",
+    ast.Or: "||",
+    ast.USub: "-",
+    ast.Not: "!",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
 }
 _MATH = "sqrt exp expm1 log log2 hypot copysign isnan isfinite".split()
 _PROVIDED: dict[object, str] = {
-    len: "len", abs: "magnitude", min: "least", max: "most", int: "integer", float: "double",
+    len: "len",
+    abs: "magnitude",
+    min: "least",
+    max: "most",
+    int: "integer",
+    float: "double",
     **{getattr(math, name): f"{'(bool)' * name.startswith('is')}__builtin_{name}" for name in _MATH},
     **{getattr(np, name): f"np_{name}" for name in ("empty", "zeros", "ones", "eye")},
 }
@@ -53,7 +69,7 @@ class Unit:
 
     def function(self, function: FunctionType) -> str:
         # A function that has a twin for plain Python is taken in the form for Numba.
-        function = function.__globals__[function.__name__.removesuffix("_plain")]
+        function = inspect.unwrap(function).__globals__[function.__name__.removesuffix("_plain")]
         if function not in self._names:
             name = self._names[function] = f"{function.__name__.lstrip('_')}_{len(self._names)}"
             self.definitions.append(_Function(self, function).text(name))

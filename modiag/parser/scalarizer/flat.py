@@ -106,7 +106,7 @@ class Scalarizer:
             assumed=declarations.assumed,
         )
         guesses.free_parameters(model)
-        _warn_of_bound(self._bound_free)
+        _settle_bound(model, self._bound_free)
         return _without_homotopy(model) if "homotopy" in file.source.text else model
 
     def _set_attributes(self, slot: Slot, variables: list[Variable]) -> None:
@@ -169,15 +169,27 @@ class Scalarizer:
         return found
 
 
-def _warn_of_bound(free: list[Variable]) -> None:
-    """Old tools took such a value as a guess, and libraries that were written for them still do."""
-    if free:
-        names = listing(variable.name for variable in free)
-        message = (
-            f"{free[0].origin.place}: a value fixes a parameter even with `fixed = false`: {names}. "
-            "If it is only a guess, give it as `start`."
-        )
-        warnings.warn(ModiagWarning(message), stacklevel=2)
+def _settle_bound(model: Model, free: list[Variable]) -> None:
+    """Old tools took a number on a parameter with `fixed = false` as a guess, and some libraries still do.
+
+    That is certain where the initial conditions would otherwise be too many by just as much.
+    """
+    if not free:
+        return
+    fixed = [variable for variable in model.unknowns if variable.fixed and not variable.discrete]
+    rates = {symbol for equation in model.equations for symbol in equation.symbols if symbol.data[1]}
+    discrete = [variable for variable in model.unknowns if variable.discrete and not variable.fixed]
+    open_count = len(rates) + len(discrete) + len(model.having(Role.FREE_PARAMETER))
+    where, names = free[0].origin.place, listing(variable.name for variable in free)
+    if len(fixed) + len(model.initial_equations) - open_count >= len(free):
+        for variable in free:
+            binding = next(e for e in model.initial_equations if e.lhs is variable.symbol)
+            model.initial_equations.remove(binding)
+            variable.start = binding.rhs
+        message = f"{where}: the initial conditions determine {names}, so the value is taken as a guess."
+    else:
+        message = f"{where}: a value fixes a parameter even with `fixed = false`: {names}."
+    warnings.warn(ModiagWarning(f"{message} If it is only a guess, give it as `start`."), stacklevel=2)
 
 
 def _set_attribute(variable: Variable, name: str, value: Expr) -> None:
