@@ -14,12 +14,10 @@ from modiag.codegen.emitter import workspace_layout
 from modiag.codegen.loading import Evaluate, load_module
 from modiag.codegen.memory import NO_MEMORY
 from modiag.codegen.module import MOST_COMPILED_LINES, equations_source
-from modiag.codegen.solving import Assignment, Iteration, needed_steps
 from modiag.errors import ModiagError
 from modiag.model import expression as ex
 from modiag.model.dae import Equation
 from modiag.model.evaluation import EVALUATION_ERRORS
-from modiag.model.function import effort
 from modiag.runtime.basics import FAILED, Floats
 from modiag.runtime.events import IS_UNDELAYED, event_iterator, starter
 from modiag.simulation.block_solver import Values
@@ -35,9 +33,7 @@ _NOTHING = np.empty(0)
 _TINY = 1e-3  # of `floor`
 _HISTORY = 200_000
 _OTHER_GUESSES = 40
-_STEPS_WORTH_BUILDING, _STEPS_WORTH_NUMBA = 2000, 100_000
-_WORK_WORTH_BUILDING = 1e7  # steps times operations
-_PER_ITERATION = 500  # operations that Newton's method adds for an unknown
+_WORTH_BUILDING, _WORTH_NUMBA = 6.0, 60.0  # seconds
 
 
 class Integrand:
@@ -136,27 +132,18 @@ class Integrand:
             np.copyto(self.guesses, reached, where=reached != self._accepted)
         self._accepted[:] = self.guesses
 
-    @cached_property
-    def _operations(self) -> int:
-        steps, _ = needed_steps(self._watched.steps, [*self._watched.rates, *self._watched.outputs])
-        values = [step.value for step in steps if isinstance(step, Assignment)]
-        residuals = [each for step in steps if isinstance(step, Iteration) for each in step.residuals]
-        return effort(values).operations + _PER_ITERATION * (
-            len(residuals) + effort(residuals).operations // 50
-        )
-
-    def compile(self, steps: float) -> None:
-        """Evaluate the model as machine code from now on, if so many more steps repay that."""
-        work = steps * self._operations
-        if self._may_build and steps > _STEPS_WORTH_BUILDING and work > _WORK_WORTH_BUILDING:
+    def compile(self, seconds: float) -> None:
+        """Evaluate the model as machine code from now on, if so much more work in Python repays that."""
+        if self._may_build and seconds > _WORTH_BUILDING:
             from modiag.codegen.native.model import native_evaluate
 
             with doing("Compiling the model"):
                 self._compiled = native_evaluate(self._watched, self.dynamics.p0, self.w)
             self._may_build, self._may_use_numba = False, self._compiled is None
-        if self._may_use_numba and steps > _STEPS_WORTH_NUMBA and work > 10 * _WORK_WORTH_BUILDING:
+        if self._may_use_numba and seconds > _WORTH_NUMBA:
             self._may_use_numba, source = False, equations_source(self._watched)
-            if source.count("\n") <= MOST_COMPILED_LINES:
+            lines = source.count("\n")
+            if (lines > 200 or "_solver(" in source) and lines <= MOST_COMPILED_LINES:
                 self._compiled = load_module(source, numba=True).evaluate
 
     def rates(self, t: float, x: Floats, dx: Floats) -> None:
@@ -187,6 +174,8 @@ class Integrand:
         if np.isfinite(self.rates_at(t, x)).all():
             return None
         random, culprit = np.random.default_rng(0), self._rates.culprit
+        self.compile(_WORTH_NUMBA)
+        evaluate = self._compiled or self._watch.evaluate
         for step, at in workspace_layout(self.dynamics.ode.steps).items():
             count = len(step.unknowns)
             for _ in range(_OTHER_GUESSES if culprit in step.equations else 0):
@@ -194,7 +183,7 @@ class Integrand:
                 last, _, nominal = self.w[at : at + 3 * count].reshape(3, count)
                 moved = random.normal(size=count) * (abs(last) + nominal) * 10 ** random.uniform(-1, 2)
                 last += np.where(random.random(count) < max(0.3, 1 / count), moved, 0.0)
-                if self._rates.evaluate(*self.point(t, x), self.w, self._dx, _NOTHING) != FAILED:
+                if evaluate(*self.point(t, x), self.w, self._dx, self._unseen) != FAILED:
                     self.accept()
                     return culprit
         return None

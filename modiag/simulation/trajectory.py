@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
@@ -98,7 +99,7 @@ class Run:
         self._integrands: dict[Dynamics, Integrand] = {}
         self._most_strain, self._jacobians, self._failures, self._branches = 2.5, 0, 0, 0
         self._warned: set[float] = set()
-        self._is_over = False
+        self._is_over, self._began = False, time.thread_time()
         self._pulse = -math.inf  # a time that a step must end at
         self._adopt(Integrand(dynamics, signals))
 
@@ -298,10 +299,10 @@ class Run:
         self.steps += 1
         if self.steps % 64 == 0 and self._progress:
             self._progress((self._t - self._start) / self._span)
-        if self.steps % _STEPS_TO_JUDGE == 0:
-            # A run's first steps are its shortest, so it is not taken to need many times those so far.
+        if self.steps % 8 == 0:
+            # A run's first steps are its shortest, so it is not taken to need many times its work so far.
             rest = (self._stop - self._t) / max(self._t - self._start, 1e-300)
-            self.model.compile(self.steps * min(rest, 5.0))
+            self.model.compile((time.thread_time() - self._began) * min(rest, 4.0))
         if self.steps % _WATCHED_STEPS == 0 and self._has_stalled():
             raise self._stall()
 

@@ -178,10 +178,11 @@ def _settle_bound(model: Model, free: list[Variable]) -> None:
         return
     fixed = [variable for variable in model.unknowns if variable.fixed and not variable.discrete]
     rates = {symbol for equation in model.equations for symbol in equation.symbols if symbol.data[1]}
-    discrete = [variable for variable in model.unknowns if variable.discrete and not variable.fixed]
-    open_count = len(rates) + len(discrete) + len(model.having(Role.FREE_PARAMETER))
+    discrete = {variable.symbol for variable in model.unknowns if variable.discrete}
+    conditions = [equation for equation in model.initial_equations if discrete.isdisjoint(equation.symbols)]
+    open_count = len(rates) + len(model.having(Role.FREE_PARAMETER))
     where, names = free[0].origin.place, listing(variable.name for variable in free)
-    if len(fixed) + len(model.initial_equations) - open_count >= len(free):
+    if len(fixed) + len(conditions) - open_count >= len(free):
         for variable in free:
             binding = next(e for e in model.initial_equations if e.lhs is variable.symbol)
             model.initial_equations.remove(binding)
