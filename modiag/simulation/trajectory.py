@@ -222,9 +222,10 @@ class Run:
         if self._restarts >= _MANY_RESTARTS and _MANY_STEPS <= self.steps <= 300 * self._restarts:
             self._tolerance = max(self._tolerance, self._asked)
         model, absolute, longest = self.model, self._absolute(), self._span / _FEWEST_STEPS
-        if self._solver is None or (absolute > 3 * self._solver.absolute).any():
+        if self._solver is None or self._failures > 1 or (absolute > 3 * self._solver.absolute).any():
             parts = model.rates, self._jacobian, model.differences, self._tolerance, absolute, longest
-            self._solver = Integrator(*parts) if len(absolute) else NoStates(longest)
+            origin = self._t if self._failures > 1 else 0.0
+            self._solver = Integrator(*parts, origin) if len(absolute) else NoStates(longest)
         span = min(end - self._t, self._chatter.interval) * 1e-3**self._failures
         self._solver.restart(self._t, self._x, max(span, 64 * math.ulp(self._t), 1e-30 * self._span))
         return self._solver

@@ -1,5 +1,6 @@
 """Events in `simulate`, against closed forms."""
 
+import numpy as np
 import pytest
 
 import modiag
@@ -93,3 +94,27 @@ def test_synthesized_data_follow_the_events(tmp_path, write):
     study = write("study.toml", "model = 'model.mof'\nsample_time = 0.7\n[sensors]\nx.sigma = 1e-9")
     frame = modiag.synthesize(study, write("scenario.toml", "duration = 14"))
     assert frame["x"].to_numpy() == pytest.approx(exact("thermostat", frame["time"]), abs=1e-3)
+
+
+def test_a_stop_that_is_quicker_than_the_last_digit_of_the_clock(simulated, capfd):
+    body = """Real s(start = -5, fixed = true); Real v(start = 1, fixed = true);
+    equation der(s) = v; der(v) = if s > 0 then -1e14 * v else 0;"""
+    result = simulated(body, stop=10, interval=1)
+    assert result["s"] == pytest.approx(np.minimum(result.time - 5, 0), abs=1e-9)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_an_arc_burns_until_its_current_is_gone(simulated):
+    body = """Real i(start = 10, fixed = true); Real v; Boolean off = time > 1;
+    Boolean quenched(start = true, fixed = true);
+    equation der(i) = -v; quenched = off and (abs(i) <= 1e-5 * abs(v) or pre(quenched));
+    v = if not off then 0 elseif quenched then 1e5 * i else 5;"""
+    result = simulated(body, stop=4, interval=0.5)
+    assert result["i"] == pytest.approx(np.clip(15 - 5 * result.time, 0, 10), abs=1e-4)
+
+
+def test_a_bound_free_parameter_is_a_guess_where_the_conditions_are_too_many(simulated):
+    body = """parameter Real k(fixed = false) = 1; Real y(start = 6, fixed = true);
+    equation y = 2 * k + time;"""
+    with pytest.warns(modiag.ModiagWarning, match="taken as a guess"):
+        assert simulated(body, stop=1, interval=1)["y"] == pytest.approx([6, 7])
