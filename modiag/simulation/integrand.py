@@ -170,7 +170,7 @@ class Integrand:
         return dx
 
     def other_solution(self, t: float, x: Floats) -> Equation | None:
-        """If a loop has no solution near its last one, accept one further off, and return an equation of it."""
+        """If a loop has no solution near its last one, accept one further off. Returns an equation of it."""
         if np.isfinite(self.rates_at(t, x)).all():
             return None
         random, culprit = np.random.default_rng(0), self._rates.culprit

@@ -37,6 +37,7 @@ class Kinks:
 
     sides: list[Expr]
     knots: Floats
+    has_moving_delay: bool  # a delayed signal changes between events, so no step may outrun its past
 
     def knot_after(self, t: float) -> float:
         k = self.knots.searchsorted(t + 1e-13 * abs(t), side="right")
@@ -47,7 +48,8 @@ def kinks_of(ode: Ode, variables: Mapping[str, Variable], fixed: Mapping[Expr, f
     """`fixed` has the values of the inputs and parameters that stay as they are."""
     known = Substitution({IS_HELD: ONE, IS_EVENT: ex.ZERO} | {s: ex.constant(x) for s, x in fixed.items()})
     clock, roots, timed = Clock(variables), [], {TIME}
-    for step in needed_steps(ode.steps, ode.rates)[0]:
+    delayed = [part for d in ode.memory.delays for part in (d.value, d.lag)] if ode.memory else []
+    for step in needed_steps(ode.steps, [*ode.rates, *delayed])[0]:
         if isinstance(step, Assignment):
             roots.append(value := known(step.value))
             clock.learn(step.symbol, value)
@@ -57,7 +59,8 @@ def kinks_of(ode: Ode, variables: Mapping[str, Variable], fixed: Mapping[Expr, f
             roots += map(known, step.residuals)
     finder = _Finder(clock, timed)
     sides = list(dict.fromkeys(finder.sides(roots, depth=0)))
-    return Kinks(sides, np.unique(np.concatenate([np.zeros(0), *finder.knots])))
+    knots = np.unique(np.concatenate([np.zeros(0), *finder.knots]))
+    return Kinks(sides, knots, not all(clock.stands_still(known(part)) for part in delayed))
 
 
 class _Finder:

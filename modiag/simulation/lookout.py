@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,18 +20,7 @@ from modiag.simulation.smoothness import SLOPE, VALUE, judge_look
 
 States = Callable[[float], Floats]
 _SHORTEST_LOOK = 1e-3  # of the looks that have served lately: a margin may jump
-_LOOKS_WORTH_BUILDING = 5000
-
-
-@functools.cache
-def _native_judge() -> Callable[..., tuple[float, bool, bool, bool]]:
-    from modiag.codegen.native.calling import native_loops
-    from modiag.codegen.native.toolchain import BuildError
-
-    try:
-        return native_loops([judge_look])[0]
-    except BuildError:
-        return judge_look
+_LOOKS_WORTH_BUILDING = 3000
 
 
 @dataclass(frozen=True)
@@ -52,7 +42,9 @@ class Lookout:
         self._delayed = model.w[self._at.delays + 1 : self._at.end : 3]
         self._kept = np.zeros((3, len(model.sides) + len(self._delayed)))
         self._needs_judging = bool(len(self._margins) or self._kept.size)
-        self._judge: Callable[..., tuple[float, bool, bool, bool]] = judge_look
+        self._before = self._margins.copy()
+        self._judged = model.w, self._at, self._before, model.sides, self._kept
+        self._judge: Callable[..., tuple[float, bool, bool, bool]] = partial(judge_look, *self._judged)
         self._looks = 0
         self._reach = self._served = 1e-5 * span
         self._finest = max(1e-12 * span, 64 * math.ulp(abs(model.dynamics.t0) + span))
@@ -60,7 +52,7 @@ class Lookout:
 
     def restart(self, reach: float) -> None:
         """After an event, with what the model saw there."""
-        self._before, self._sides = self._margins.copy(), self._model.sides > 0
+        self._before[:], self._sides = self._margins, self._model.sides > 0
         self._kept[VALUE], self._kept[SLOPE] = np.concatenate([self._model.sides, self._delayed]), 0.0
         self._last, self._reach = math.inf, min(self._reach, reach)
 
@@ -103,11 +95,9 @@ class Lookout:
             return True
         model, self._looks = self._model, self._looks + 1
         if self._looks == _LOOKS_WORTH_BUILDING:
-            self._judge = _native_judge()
-        spans = span, self._last, _SHORTEST_LOOK * self._served, self._finest
-        rough, is_accepted, has_flipped, has_bent = self._judge(
-            model.w, self._at, self._before, model.sides, self._kept, *spans
-        )
+            self._compile_judge()
+        shortest = _SHORTEST_LOOK * self._served
+        rough, is_accepted, has_flipped, has_bent = self._judge(span, self._last, shortest, self._finest)
         if not is_accepted:
             self._reach = 0.41 * span
             return False
@@ -116,6 +106,13 @@ class Lookout:
         if has_flipped:
             self._sides, self.has_bent = model.sides > 0, self.has_bent or has_bent
         return True
+
+    def _compile_judge(self) -> None:
+        from modiag.codegen.native.calling import native_loops
+        from modiag.codegen.native.toolchain import BuildError
+
+        with suppress(BuildError):
+            (self._judge,) = native_loops([judge_look], *self._judged)
 
     def _located(self, now: float, bound: float, states: States) -> Finding:
         model, at, weight = self._model, self._at, 1.0

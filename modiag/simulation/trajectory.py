@@ -155,7 +155,7 @@ class Run:
         while True:
             knot = knot if knot > self._t else model.kinks.knot_after(self._t)
             stop = min(end, knot, self._pulse if self._pulse > self._t else math.inf)
-            if at.end > at.delays:
+            if model.kinks.has_moving_delay:
                 stop = min(stop, self._t + max(events.shortest_delay(model.w, at), 1e-5 * self._span))
             model.trouble, steps = None, steps + 1
             self._count_step()

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ctypes
 import itertools
+import operator
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -94,8 +95,11 @@ def _kind(hint: Any) -> _Number | _Array | _Record:
     return _Array(_ARRAYS[hint], axes) if hint in _ARRAYS else _fields(hint)
 
 
-def native_loops(functions: Sequence[Any]) -> list[Callable[..., Any]]:
-    """Each returns nothing or a tuple of numbers, and lets other threads run. Raises `BuildError`."""
+def native_loops(functions: Sequence[Any], *bound: object) -> list[Callable[..., Any]]:
+    """Each returns nothing or a tuple of numbers, and lets other threads run. Raises `BuildError`.
+
+    Leading arguments that are `bound` are packed only once.
+    """
     unit, entries = Unit(), []
     signatures = [(_fields(each), get_args(get_type_hints(each)["return"])) for each in functions]
     for k, (function, (parameters, results)) in enumerate(zip(functions, signatures, strict=True)):
@@ -106,16 +110,22 @@ def native_loops(functions: Sequence[Any]) -> list[Callable[..., Any]]:
         entries.append(f'extern "C" void entry{k}(const Word *words, double *results) {{ {body} }}\n')
     header = resources.files(__package__).joinpath("arrays.hpp").read_text(encoding="utf-8")
     built = library("\n".join([header, *unit.definitions, *entries]), "c++")
-    return [_caller(built[f"entry{k}"], *signature) for k, signature in enumerate(signatures)]
+    return [_caller(built[f"entry{k}"], *signature, bound) for k, signature in enumerate(signatures)]
 
 
-def _caller(entry: Callable[..., object], parameters: _Record, types: Sequence[type]) -> Callable[..., Any]:
-    packer, room = struct.Struct(parameters.format), ctypes.c_double * len(types)
+def _caller(
+    entry: Callable[..., object], parameters: _Record, types: Sequence[type], bound: Sequence[object]
+) -> Callable[..., Any]:
+    parts, room = list(parameters.parts.items()), ctypes.c_double * len(types)
+    first, rest = _Record(dict(parts[: len(bound)])), _Record(dict(parts[len(bound) :]))
+    packer = struct.Struct(parameters.format)
+    head: list[float] = []
+    first.add(bound, head)
 
-    def call(*arguments: Any) -> Any:
-        words: list[float] = []
-        parameters.add(arguments, words)
+    def call(*arguments: Any, _alive: object = bound) -> Any:
+        words = head.copy()
+        rest.add(arguments, words)
         entry(packer.pack(*words), results := room())
-        return tuple(kind(value) for kind, value in zip(types, results, strict=True)) or None
+        return tuple(map(operator.call, types, results)) or None
 
     return call
