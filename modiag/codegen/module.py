@@ -11,6 +11,7 @@ from importlib import resources
 from modiag.codegen.emitter import Emitter
 from modiag.codegen.ode import Ode
 from modiag.codegen.solving import needed_steps
+from modiag.codegen.syntax import parsed
 from modiag.model import expression as ex
 
 RUNTIME = ("basics", "linear_algebra", "newton", "tables", "stepping")
@@ -116,7 +117,7 @@ def _merged(statements: Iterable[ast.Import | ast.ImportFrom]) -> str:
 def _runtime_file(name: str) -> tuple[list[ast.Import | ast.ImportFrom], str]:
     """Its imports, and the rest with the docstring as a comment."""
     text = resources.files("modiag.runtime").joinpath(f"{name}.py").read_text(encoding="utf-8")
-    tree = ast.parse(text)
+    tree = parsed(text)
     imports = [statement for statement in tree.body if isinstance(statement, ast.Import | ast.ImportFrom)]
     about = [f"# {line}".rstrip() for line in (ast.get_docstring(tree) or "").split("\n")]
     code = "\n".join(text.split("\n")[imports[-1].end_lineno :]).strip()

@@ -32,6 +32,7 @@ from modiag.codegen.c.values import (
     literal,
     shape_of,
 )
+from modiag.codegen.syntax import parsed
 
 _MODULE = "modiag_translated"
 
@@ -46,7 +47,7 @@ _AS_NUMBA = SimpleNamespace(njit=_decorator, extending=SimpleNamespace(register_
 
 class _Source:
     def __init__(self, text: str) -> None:
-        self.tree = ast.parse(text)
+        self.tree = parsed(text)
         functions = [node for node in ast.walk(self.tree) if isinstance(node, ast.FunctionDef)]
         self.functions = {min([f.lineno, *(d.lineno for d in f.decorator_list)]): f for f in functions}
         self.notes: dict[int, list[str]] = {}  # the comments on a line, and those just above it

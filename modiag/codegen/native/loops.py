@@ -19,6 +19,7 @@ from types import FunctionType, ModuleType
 import numpy as np
 
 from modiag.codegen.c.values import Untranslatable
+from modiag.codegen.syntax import parsed
 
 _TYPES = {"float": "double", "int": "integer", "bool": "bool", "None": "void"}
 _SIGNS: dict[type, str] = {
@@ -82,7 +83,7 @@ def _template(types: Sequence[str]) -> str:
 
 @functools.cache
 def _definitions(file: str) -> dict[str, ast.FunctionDef]:
-    tree = ast.parse(Path(file).read_text(encoding="utf-8"))
+    tree = parsed(Path(file).read_text(encoding="utf-8"))
     return {node.name: node for node in tree.body if isinstance(node, ast.FunctionDef)}
 
 
