@@ -237,7 +237,7 @@ class Link:
             _sample(k, value, time.time()) for k, value in enumerate(await read(ids, ua.AttributeIds.Value))
         ]
         await asyncio.sleep(2 * _PUBLISHING)  # for the historian to store them
-        reached = {k: since for k in kept if (since := self._latest[k] or 0.0) < present[k].time}
+        reached = {k: known for k in kept if (known := self._latest[k] or 0.0) < present[k].time}
         start, unknown = [], []
         for k, (since, now) in enumerate(zip(self._latest, present, strict=True)):
             if since is not None and k not in kept and now.time > since:
