@@ -58,7 +58,7 @@ def _print(event: dict[str, Any]) -> None:
 @contextlib.contextmanager
 def _stopping() -> Iterator[threading.Event]:
     """The first Ctrl+C or SIGTERM asks for an orderly end. A second has its usual effect."""
-    stop, usual = threading.Event(), {}
+    stop, usual = threading.Event(), dict[int, Any]()
 
     def restore() -> None:
         for number, handler in usual.items():

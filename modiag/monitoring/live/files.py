@@ -190,7 +190,7 @@ class Files:
         is_table = not re.search(r"(?i)\.(parquet|xls.?|ods|mat|gz)$", path.name)
         if not self._has_waited(path, stat, for_quiet=not is_table):
             return None
-        error.place = Place(str(path), error.place and error.place.line)
+        error.place = Place(str(path), error.place.line if error.place else None)
         may_be_other = self._cursors or path.suffix.lower() in (".txt", ".log") or len(self._listed()) > 1
         if path == self._source or not may_be_other:
             raise error

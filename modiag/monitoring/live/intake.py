@@ -56,7 +56,7 @@ class Intake:
 
     @property
     def progress(self) -> Progress | None:
-        return self._run.stream and self._run.stream.state.progress
+        return self._run.stream.state.progress if self._run.stream else None
 
     @property
     def has_time(self) -> bool:

@@ -65,7 +65,7 @@ class Server:
             *map(subject.study.inputs.get, subject.inputs),
             *map(subject.study.sensors.get, subject.sensors),
         ]
-        given = list(zip(intake.columns, [entry and entry.node for entry in entries], strict=True))
+        given = list(zip(intake.columns, [entry.node if entry else None for entry in entries], strict=True))
         if absent := [column for column, node in given if column.is_required and not node]:
             remedy = 'Give each its `node`, as in "ns=2;s=GT1.T3", or call an input `constant = true`.'
             raise ModiagError(
