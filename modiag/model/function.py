@@ -16,6 +16,7 @@ from modiag.model.loop import Loop
 from modiag.model.traversal import find_obstacle, postorder, substitute, symbols
 
 _INLINED_NODES = 40
+_SEARCH_DECISIONS = 10
 _RECENT_CALLS = 500
 
 
@@ -46,8 +47,9 @@ class Function(Callee):
         tangents = [ZERO] * self.size
         for position, change in enumerate(changes):
             if change is not ZERO:
-                slopes = self._partial(position)(args)
-                if self.iterates:
+                is_stairs = self.is_unrolled_search(position)
+                slopes = [ZERO] * self.size if is_stairs else self._partial(position)(args)
+                if is_stairs or self.iterates:
                     slopes = self._verified(slopes, args, position)
                 tangents = [old + slope * change for old, slope in zip(tangents, slopes, strict=True)]
         return tangents
@@ -59,6 +61,37 @@ class Function(Callee):
     @cached_property
     def effort(self) -> Effort:
         return effort(self.results)
+
+    def is_unrolled_search(self, position: int) -> bool:
+        """Whether an argument acts only through a long chain of decisions, as in a recursive bisection."""
+        return self._decisions >= _SEARCH_DECISIONS and self.parameters[position] not in self._computed_from
+
+    @cached_property
+    def _computed_from(self) -> set[Expr]:
+        """The nodes whose values enter the results, and do not merely choose among them."""
+        found = set(self.results)
+        for expr in reversed(postorder(self.results)):
+            if expr not in found or expr.op in ex.PIECEWISE_CONSTANT:
+                continue
+            if expr.op == "call" and isinstance(inner := expr.data, Function):
+                pairs = zip(expr.args, inner.parameters, strict=True)
+                found.update(arg for arg, parameter in pairs if parameter in inner._computed_from)
+            else:
+                found.update(expr.args[expr.op in ("select", "pick") :])
+        return found
+
+    @cached_property
+    def _decisions(self) -> int:
+        """The longest chain of conditions that each test what the one before chose. Whole numbers end it."""
+        depths: dict[Expr, int] = {}
+        for expr in postorder(self.results):
+            depth = max((depths[arg] for arg in expr.args), default=0)
+            if expr.op == "select":
+                depth = max(depth, depths[expr.args[0]] + 1)
+            elif expr.op == "call" and isinstance(expr.data, Function):
+                depth += expr.data._decisions
+            depths[expr] = 0 if expr.op in ("floor", "index") else depth
+        return max((depths[result] for result in self.results), default=0)
 
     def _partial(self, position: int) -> Definition:
         if position not in self._partials:
@@ -73,7 +106,7 @@ class Function(Callee):
             return self([*args[:position], argument, *args[position + 1 :]])
 
         parameter = self.parameters[position]
-        searches = any(
+        searches = self.is_unrolled_search(position) or any(
             call.data.searches or call.data.walks_to([parameter in symbols(arg) for arg in call.args])
             for call in postorder(self.results)
             if call.op == "call" and isinstance(call.data, Loop)
@@ -129,6 +162,12 @@ def _iterates(nodes: Sequence[Expr]) -> bool:
     return any(loop.iterates for loop in _loops(nodes))
 
 
+def _ends_search(value: Expr) -> bool:
+    """The first turns of a recursive search stay with the rest: inlined, each would leave a kink."""
+    callee = value.args[0].data if value.op == "result" else None
+    return isinstance(callee, Function) and any(map(callee.is_unrolled_search, range(len(callee.parameters))))
+
+
 def _dependencies(roots: Sequence[Expr]) -> dict[Expr, int]:
     """For each node, a bit for each symbol in it; the lowest bit says that it has no value."""
     marks: dict[Expr, int] = {}
@@ -166,7 +205,7 @@ class Definition:
             # Inside a function, a time derivative could not be told from a partial one.
             has_rates = any(expr.op == "call" and isinstance(expr.data, FunctionWithRates) for expr in nodes)
             is_large = size > _INLINED_NODES + 10 * (len(members) - 1) and not has_rates
-            if not has_text and (_iterates(nodes) or is_large):
+            if not has_text and (_iterates(nodes) or is_large or all(map(_ends_search, members))):
                 needed = dict.fromkeys(expr for expr in nodes if expr.op == "symbol")
                 used = list(
                     dict.fromkeys([*(parameter for parameter in parameters if parameter in needed), *needed])

@@ -80,13 +80,18 @@ class Loop(Callee):
     def walks_to(self, moved: Sequence[bool]) -> bool:
         """Whether a Real goes in fixed steps, and the `moved` arguments only decide where it stops."""
         changed = {name for name, is_moved in zip(self.parameters, moved, strict=True) if is_moved}
+        step_of = dict(zip(self.carried, self.steps, strict=True))
         steering = set(symbols(self.condition))
-        for name, step in zip(self.carried, self.steps, strict=True):
-            if name in steering and name in self._moving and step.op in ("add", "subtract"):
-                is_fixed = any(arg is name for arg in step.args) and not self._moving.issuperset(step.args)
-                if is_fixed and changed and changed.isdisjoint(symbols(step)):
-                    return True
+        steering.update(symbols(*(step_of[flag] for flag in steering & (step_of.keys() - self._moving))))
+        for name in steering & step_of.keys() & self._moving:
+            moves = [step for step in _branches(step_of[name]) if step is not name]
+            is_fixed = moves and all(self._is_fixed_step(name, step) for step in moves)
+            if is_fixed and changed and changed.isdisjoint(symbols(*moves)):
+                return True
         return False
+
+    def _is_fixed_step(self, name: Expr, step: Expr) -> bool:
+        return step.op in ("add", "subtract") and [arg for arg in step.args if arg in self._moving] == [name]
 
     def evaluate(self, args: Sequence[float]) -> Sequence[float]:
         values = dict(zip(self.parameters, args, strict=True))
@@ -122,3 +127,14 @@ class Loop(Callee):
         carried = [*self.carried, *(tangent_of[self.carried[k]] for k in reals)]
         steps = [*self.steps, *directional([self.steps[k] for k in reals], tangent_of)]
         return Loop(carried, self.condition, steps, [*self.smooth, *[True] * len(reals)]), tangent_of
+
+
+def _branches(value: Expr) -> list[Expr]:
+    """What a value may be, whichever way its conditions go."""
+    seen: dict[Expr, bool] = {}
+    stack = [value]
+    while stack:
+        if (expr := stack.pop()) not in seen:
+            seen[expr] = expr.op != "select"
+            stack += () if seen[expr] else expr.args[1:]
+    return [expr for expr, is_branch in seen.items() if is_branch]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from modiag.analysis.equilibration import balance, equilibrate
+from modiag.errors import ModiagError
 from modiag.runtime.basics import Floats
 
 _RANK_TOLERANCE = 1e-9
@@ -58,6 +59,8 @@ def hidden_modes(
     """
     if not len(a):
         return []
+    if not ((abs(a) < 1e300).all() and (abs(c) < 1e300).all()):
+        raise ModiagError("the model's slopes overflow at the operating point", "Check the parameters.")
     sizes = balance(a, c)
     a, c = a * sizes / sizes[:, None], c * sizes
     modes = []

@@ -69,3 +69,18 @@ def test_a_coarse_walk_has_no_slope(tmp_path):
 def test_wrapping_an_angle_is_no_search(tmp_path):
     result = simulated(tmp_path, "y := 100 * x; while y > 6.283 loop y := y - 6.283; end while;")
     assert result["z"] == pytest.approx(300)
+
+
+def test_a_walk_that_ends_by_break_is_a_search(tmp_path):
+    with pytest.raises(modiag.ModiagError, match="stops too early"):
+        simulated(tmp_path, "while true loop y := y + 0.004; if y * y > x then break; end if; end while;")
+
+
+def test_a_recursive_bisection_has_the_slope_of_its_root(tmp_path):
+    function = """function root input Real x; input Real a; input Real b; input Integer n; output Real y;
+      protected Real m = (a + b) / 2;
+      algorithm y := if n == 0 then m
+        else root(x, if m ^ 2 > x then a else m, if m ^ 2 > x then m else b, n - 1);
+      end root;"""
+    model = flat(tmp_path, "Real y = root(1 + 3 * time, 0, 5, 30); Real z = der(y);", function)
+    assert modiag.simulate(model, stop=1, interval=1)["z"] == pytest.approx([1.5, 0.75], rel=2e-3)

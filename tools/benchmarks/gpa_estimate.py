@@ -19,9 +19,10 @@ import polars as pl
 import modiag
 from modiag import bundled
 
+# Each installation takes its own copy of the study, since an older one may not know every key.
 _JOB = """
-import sys, time, modiag
-modiag.gpa_estimate(sys.argv[1], sys.argv[2], output=sys.argv[3])
+import sys, time, modiag, modiag.bundled
+modiag.gpa_estimate(modiag.bundled.studies_folder() / sys.argv[1], sys.argv[2], output=sys.argv[3])
 print(time.process_time())
 """
 _LOADS = {"two_shaft_diagnosis": "m_fuel", "variable_nozzle": "load"}
@@ -52,7 +53,8 @@ def estimated(python: str, study: Path, rows: pl.DataFrame) -> tuple[float, pl.D
     with tempfile.TemporaryDirectory() as folder:
         data, output = Path(folder, "data.csv"), Path(folder, "health.csv")
         rows.write_csv(data)
-        printed = subprocess.check_output([python, "-c", _JOB, study, data, output], text=True, cwd=folder)
+        command = [python, "-c", _JOB, study.name, data, output]
+        printed = subprocess.check_output(command, text=True, cwd=folder)
         return float(printed), pl.read_csv(output, infer_schema_length=None)
 
 
@@ -67,6 +69,7 @@ def main() -> None:
     study = bundled.studies_folder() / f"{options.study}.toml"
     rows = record(study, options.rows, options.gaps)
     our_time, ours = estimated(sys.executable, study, rows)
+    print(f"This installation: {our_time:.1f} s", flush=True)
     their_time, theirs = estimated(options.other, study, rows[:: options.every])
     if options.every > 1:
         start_up = estimated(options.other, study, rows[:1])[0]
