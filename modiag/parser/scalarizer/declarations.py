@@ -272,6 +272,9 @@ class Declarations:
         if len(slot.path) > limits.NESTING:
             raise LimitError(f"the record {component.type} contains itself", "Break the circle.")
         sizes = Evaluator(self._context).dimensions(component, slot.dimensions)
+        if (copies := slot.copies * math.prod(size or 0 for size in sizes)) > limits.SCALARS:
+            cause = f"{copies:,} records are over the limit of {limits.SCALARS:,} scalars"
+            raise LimitError(cause, "Check the dimensions.")
         members = library.members(record)
         own = {member.name.path[0] for member in members}
         limits.charge(4 * limits.STEPS_TO_DECLARE * math.prod(size or 0 for size in sizes) * len(members))
@@ -296,7 +299,8 @@ class Declarations:
                     restated = merged(again.component.modification, field.modification)
                     field.modification = replace(restated, value=given.value or restated.value)
                 dimensions = () if isinstance(field.name.path[-1], str) else field.name.path[-1]
-                parts.insert(inner, Slot(field, slot.path + inner, names.join(slot.path + inner), dimensions))  # type: ignore[arg-type]
+                path = slot.path + inner
+                parts.insert(inner, Slot(field, path, names.join(path), dimensions, copies=copies))  # type: ignore[arg-type]
         slot.parts = parts
         return parts
 

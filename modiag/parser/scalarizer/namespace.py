@@ -26,6 +26,7 @@ class Slot:
     value: Value | None = None
     parts: Branch | None = None  # of a record that is declared whole
     busy: bool = False
+    copies: int = 1  # the elements of the arrays of records around it
 
 
 @dataclass(eq=False, slots=True)
