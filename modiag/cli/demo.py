@@ -16,8 +16,8 @@ def command(
     ] = Path("modiag-demo"),
 ) -> None:
     """Run the whole chain on a simulated season of the bundled gas turbine."""
-    print("Simulating a season and monitoring it. The first time takes about a minute.", file=sys.stderr)
-    with progress_bar("Demo") as progress:
+    print("Simulating a season of a gas turbine, and monitoring it.", file=sys.stderr)
+    with progress_bar("Monitoring the season") as progress:
         result = modiag.demo(output, progress=progress)
     print(f"{result}\n\nThe data are simulated: {output / 'season.toml'} says what really happened.")
     print(f"Diagnosability: {output / 'analysis.html'}\nObserver: {output / 'observer.py'}")

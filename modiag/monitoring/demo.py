@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from modiag import bundled
+from modiag.activity import doing
 from modiag.diagnosis.analyze import analyze
 from modiag.errors import ModiagError, Place
 from modiag.files import PathLike, read_text, writing
@@ -40,12 +41,13 @@ def demo(output: PathLike = "modiag-demo", *, progress: Callable[[float], None] 
     for path, text in copies.items():
         with writing(path) as file:
             file.write(text)
-    engine, data = load(study), folder / "simulated_season.csv"
-    analyze(engine, report=folder / "analysis.html")
-    convert(engine, folder / "observer.py")
-    synthesize(
-        studies / "two_shaft_plant.toml", scenario, output=data, progress=lambda x: tell(_SIMULATING * x)
-    )
+    engine, plant, data = load(study), studies / "two_shaft_plant.toml", folder / "simulated_season.csv"
+    with doing("Analysing the engine"):
+        analyze(engine, report=folder / "analysis.html")
+    with doing("Exporting its observer"):
+        convert(engine, folder / "observer.py")
+    with doing("Simulating a season"):
+        synthesize(plant, scenario, output=data, progress=lambda share: tell(_SIMULATING * share))
     return monitored(
         subject_of(engine),
         [data],

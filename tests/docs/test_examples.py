@@ -12,7 +12,7 @@ from tests.models import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|modelica)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)")
-TESTED_APART = ("modiag demo",)  # it takes a minute
+TESTED_APART = ("modiag demo",)  # it is long
 
 
 @pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")

@@ -4,7 +4,8 @@ import scipy.linalg
 import scipy.stats
 
 import modiag
-from modiag.estimation import cusum
+from modiag.codegen.native import toolchain
+from modiag.estimation import compilation, cusum
 from modiag.estimation.kalman_filter import opened
 from modiag.estimation.rows import Rows
 from modiag.estimation.start import start_of
@@ -91,13 +92,35 @@ def test_the_bands_hold_a_health_that_drifts_as_the_study_says(watch):
     assert 0.87 < np.mean(inside) < 0.995
 
 
-def test_plain_python_numba_and_threads_agree(watch):
+def test_threads_change_nothing(watch):
     data = tanks(400)
     data["h1"] += step(400, 250, 0.05)
-    plain, one, two = watch(data, compiled=False), watch(data, threads=1), watch(data, threads=2)
+    one, two = watch(data, threads=1), watch(data, threads=2)
     assert one.to_dict() == two.to_dict() and one.estimates.equals(two.estimates)
-    assert [e["row"] for e in plain.events] == [e["row"] for e in one.events] == [250]
-    assert plain.estimates["clog"].to_numpy() == pytest.approx(one.estimates["clog"].to_numpy(), abs=1e-6)
+
+
+@pytest.mark.parametrize("route", ["compiler", "numba"])
+def test_machine_code_agrees_with_plain_python(route, monkeypatch):
+    if route == "numba":
+        monkeypatch.setenv("CXX", "false")  # a compiler that fails
+        monkeypatch.setattr(compilation, "_native_loops", lambda: None)
+    elif not toolchain.compiler():
+        pytest.skip("needs a C++ compiler")
+    data = tanks(120)
+    data["h1"] += step(120, 100, 0.05)
+    data["q0"][::3] = np.nan
+    kalman, rows = filter_and_rows(data)
+    assert isinstance(kalman.subject.compilation.functions().predict, int) == (route == "compiler")
+    belief, found = start_of(kalman, rows).belief, []
+    for is_compiled in (True, False):
+        kalman.subject.compilation.is_compiled = is_compiled
+        run = kalman.run(belief, rows, traced=range(len(kalman.coordinates)))
+        found.append(
+            [*run.trace, *kalman.jump_scores(run, np.ones(120), 5), kalman.signature_scores(run, [2, 3])]
+        )
+        monkeypatch.setattr(kalman.subject.compilation, "count", lambda rows: None)
+    for quick, plain in zip(*found, strict=True):
+        np.testing.assert_allclose(quick, plain, rtol=1e-5, atol=1e-7 * abs(plain).max())
 
 
 def test_the_bands_follow_the_operating_point_and_a_constant_gains_follow_those_listed(watch, tmp_path):

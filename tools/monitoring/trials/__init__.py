@@ -1,0 +1,1 @@
+"""Simulated plants with wear and faults, and a score of the monitor on them."""
