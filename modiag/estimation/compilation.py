@@ -55,7 +55,7 @@ class Functions:
 
     evaluate: object
     predict: object
-    run_filter: Callable[..., tuple[float, int, bool]]
+    run_filter: Callable[..., tuple[float, bool]]
     score_signatures: Callable[..., None]
     score_jumps: Callable[..., None]
 

@@ -32,7 +32,8 @@ def evidence_of_shift(scores: Floats, spreads: Floats) -> Floats:
     """
     variances, both = np.tile(spreads, 2) ** 2, np.hstack([scores, -scores])
     shifts = [shift * variances**0.25 for shift in SHIFTS]
-    return np.hstack([(shift * both - shift**2 / 2) / variances for shift in shifts])
+    is_read = both != 0  # a row without the reading is no evidence either way
+    return np.hstack([is_read * (shift * both - shift**2 / 2) / variances for shift in shifts])
 
 
 def evidence_of_scatter(misfit: Floats, freedom: Floats) -> Floats:

@@ -97,10 +97,13 @@ class Filtered:
 
     @cached_property
     def is_spike(self) -> Flags:
-        """The outliers that did not last."""
+        """The outliers that did not last. For a sensor that is seldom read, only its own rows count."""
         is_outlier = self.trace.status == OUTLIER
-        run = np.cumsum(~is_outlier)
-        return np.asarray(is_outlier & (np.bincount(run, is_outlier)[run] <= LONGEST_SPIKE))
+        is_spike = is_outlier.copy()
+        for is_read in self.is_read.T if is_outlier.any() else ():
+            run = np.cumsum(is_read & ~is_outlier)
+            is_spike &= ~is_read | (np.bincount(run, is_outlier & is_read)[run] <= LONGEST_SPIKE)
+        return np.asarray(is_spike)
 
     @cached_property
     def sensor_scores(self) -> Floats:
@@ -169,7 +172,7 @@ class KalmanFilter:
             switch_noise=np.zeros(self.subject.own),
             workspace=self.subject.workspace,
             time=float(time - self.origin),
-            outliers=LONGEST_SPIKE,
+            outliers=np.full(len(self.sigmas), LONGEST_SPIKE, np.int64),
             is_lost=False,
         )
 
@@ -204,6 +207,7 @@ class KalmanFilter:
             input_activity=belief.input_activity.copy(),
             switch_noise=belief.switch_noise.copy(),
             workspace=belief.workspace.copy(),
+            outliers=belief.outliers.copy(),
         )
         # The stepper starts anew, so that a belief alone settles all that follows.
         scratch = Scratch(
@@ -214,7 +218,7 @@ class KalmanFilter:
         subject.compilation.count(len(rows))
         functions = subject.compilation.functions()
         with np.errstate(all="ignore"):
-            time, outliers, is_lost = functions.run_filter(
+            time, is_lost = functions.run_filter(
                 functions.evaluate,
                 functions.predict,
                 self.model,
@@ -228,9 +232,7 @@ class KalmanFilter:
         state, covariance = belief.state.copy(), belief.covariance.copy()
         state[active], covariance[square] = part.state, part.covariance
         after = part._replace(state=state, covariance=covariance, drift=belief.drift)
-        return Filtered(
-            trace, active, after._replace(time=float(time), outliers=outliers, is_lost=bool(is_lost))
-        )
+        return Filtered(trace, active, after._replace(time=float(time), is_lost=bool(is_lost)))
 
     def _samples(self, belief: Belief, rows: Rows, noise: Floats | float, active: Indices) -> Samples:
         coordinates, scales = self.coordinates, np.ones((len(rows), len(self.coordinates)))

@@ -18,7 +18,7 @@ from modiag.runtime.filtering import Belief
 
 _WIDTH = 10.0  # standard deviations: the filter then counts the rows a hundredth too often
 _PRIOR_REACH = 2.0  # beyond so many standard deviations, the prior falls off only as a power
-_HORIZONS = (4, 16, 64)
+_HORIZONS = (4, 16, 64, 256)
 _MOST_RUNS = 10
 
 
@@ -26,13 +26,15 @@ _MOST_RUNS = 10
 class Smoothed:
     """`start` has the jump, and a covariance for it with which the filter can run over the rows again.
 
-    `run` took the jump as known. `price` is what not knowing it costs, by Laplace's method.
+    `run` took the jump as known. `price` is what not knowing it costs, by Laplace's method. A run from `start`
+    pays a part of that through its covariance, and is spared the `discount`.
     """
 
     start: Belief
     jump: Floats
     run: Filtered
     price: float
+    discount: float
 
 
 class Smoother:
@@ -46,7 +48,8 @@ class Smoother:
     def from_afar(self, rows: Rows, noise: Floats) -> Smoothed:
         """Without a guess. A few rows are nearly linear in the jump, and show the way for more."""
         guess = np.zeros(len(self._prior))
-        for horizon in (horizon for horizon in _HORIZONS if horizon < len(rows)):
+        read = np.flatnonzero(np.isfinite(rows.readings).any(axis=1))
+        for horizon in (read[count] for count in _HORIZONS if count < len(read)):
             guess = self.near(guess, rows[:horizon], noise[:horizon]).jump
         return self.near(guess, rows, noise)
 
@@ -71,8 +74,9 @@ class Smoother:
         root = (self._prior * widths)[:, None] * axes / np.sqrt(1 + strengths / _WIDTH**2)
         price = float(np.minimum(scaled**2, _PRIOR_REACH**2).sum() + np.log1p(strengths).sum()) / 2
         price += (_PRIOR_REACH**2 - 1) * float(np.log(widths).sum())
-        jump = scaled * self._prior
-        return Smoothed(opened(self._before, self._coordinates, jump, root @ root.T), jump, run, price)
+        jump, paid = scaled * self._prior, np.log1p(strengths / (1 + strengths / _WIDTH**2)).sum() / 2
+        start = opened(self._before, self._coordinates, jump, root @ root.T)
+        return Smoothed(start, jump, run, price, price - float(paid))
 
     def _run(self, scaled: Floats, rows: Rows, noise: Floats) -> tuple[Filtered, float]:
         """For a jump in units of the prior: the run, and the negative log of the posterior density."""

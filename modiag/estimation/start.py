@@ -15,7 +15,7 @@ from modiag.estimation.smoothing import Smoother
 from modiag.runtime.basics import Floats
 from modiag.runtime.filtering import Belief
 
-FIRST_ROWS = 64
+FIRST_ROWS, _MOST_FIRST_ROWS = 64, 256
 
 
 @dataclass(frozen=True)
@@ -24,18 +24,26 @@ class Start:
 
     guess: Belief
     belief: Belief
+    discount: float  # of the log-likelihood, since the same rows are run again
 
 
 def start_of(kalman: KalmanFilter, rows: Rows) -> Start:
     """From whichever guess leads to the best fit."""
-    rows, prior = rows[:FIRST_ROWS], kalman.coordinates.prior
+    rows, prior = rows[: _length(rows)], kalman.coordinates.prior
     unknown = np.flatnonzero(prior[: kalman.subject.count]).tolist()
     starts, costs, noise = [], [], np.ones(rows.readings.shape)
     for guess in _guesses(kalman, rows):
         found = Smoother(kalman, guess, unknown, prior[unknown]).from_afar(rows, noise)
-        starts.append(Start(guess, found.start))
+        starts.append(Start(guess, found.start, found.discount))
         costs.append(float(kalman.misfit_cost(found.run).sum()) + found.price)
     return starts[int(np.argmin(costs))]
+
+
+def _length(rows: Rows) -> int:
+    """A sensor that is seldom read needs more rows to have its say."""
+    counts = np.isfinite(rows.readings[:_MOST_FIRST_ROWS]).cumsum(axis=0)
+    enough = np.minimum(counts[-1], FIRST_ROWS // 2)
+    return max(FIRST_ROWS, int((counts >= enough).all(axis=1).argmax()) + 1)
 
 
 def _guesses(kalman: KalmanFilter, rows: Rows) -> list[Belief]:

@@ -41,6 +41,7 @@ class Checkpoint:
     alarm_tests: Floats  # the row and the tests on the way to the last alarm, before the rows were run again
     first_values: Floats  # see `start.first_values`
     is_first: bool = False  # no row has been run, so `nominal` is the first guess
+    discount: float = 0.0  # see `start.Start`
     inflation: float = 1.0  # multiplies the sensors' noise while the model does not fit
     events: tuple[Event, ...] = ()
     resets: tuple[int, ...] = ()  # rows at which the tests start again
@@ -119,6 +120,7 @@ class Bank:
             alarm_tests=np.zeros((0, len(tests) + 1)),
             first_values=first_values(self.kalman, start.guess, rows),
             is_first=True,
+            discount=start.discount,
             unsettled=int(min(SETTLING_ROWS + slowness, _MOST_SETTLING_ROWS)),
         )
 

@@ -19,6 +19,7 @@ from modiag.runtime.filtering import OUTSIDE
 
 _MOST_JUMPS = 6
 _MOST_OF_A_KIND = 2  # of the explanations that need several runs each
+_OFFSETS = (-30.0, -10.0, 10.0, 30.0)  # sigmas, from which a search starts
 _CALM_ROWS = 20  # after a burst, to call it over
 
 # Log-probabilities before the data. Gradual wear is what a plant is expected to do.
@@ -47,6 +48,7 @@ _PRIORS = {
 }
 _TWO_AT_ONCE = -5.0
 _ALL_AT_ONCE = -2.0
+_THERE_ALREADY = 3.0  # a fault is likelier to be older than the log than to come in any one row
 _KNOWN_CAUSE = 6.0  # one that is present already is likelier to change than another is to come
 
 
@@ -171,21 +173,45 @@ class _Explanations:
         first = window.blocks[0].start
         if not first.is_first:
             return
-        given, found = len(self._subject.inputs), []
-        for suspect, shape in itertools.product(self._suspects, ("step", "gain")):
-            if (moved := suspect.offset if shape == "step" else suspect.gain) is None:
-                continue
-            jump = self._jumps.likeliest([*states, moved], 0)
-            size = 0.3 if shape == "gain" else max(3 * jump.prior[-1], abs(jump.size[-1]))
-            if suspect.kind == "sensor":
-                logged, expected = np.nan_to_num(first.first_values[:, given + suspect.index])
-                size = max(size, abs(logged - expected) / (1.0 if shape == "step" else abs(expected) or 1.0))
-            jump = replace(jump, size=0 * jump.size, prior=np.append(jump.prior[:-1], size))
-            found.append(replace(self._jump_of(suspect, shape, jump), is_from_start=True))
         # After an early alarm the first estimate may be too far off for the linear ranking to hold.
-        yield from found if window.alarm < 2 * FIRST_ROWS else sorted(found, key=_rank)[: 2 * _MOST_OF_A_KIND]
+        is_early, found = window.alarm < 2 * FIRST_ROWS, []
+        for suspect, shape in itertools.product(self._suspects, ("step", "gain")):
+            if (moved := suspect.offset if shape == "step" else suspect.gain) is not None:
+                for jump in self._first_jumps(suspect, moved, is_early=is_early):
+                    later = self._jump_of(suspect, shape, jump)
+                    found.append(replace(later, prior=later.prior + _THERE_ALREADY, is_from_start=True))
+        found = found if is_early else sorted(found, key=_rank)[: 2 * _MOST_OF_A_KIND]
+        yield from found
+        # An offset that a state has taken up, as a voltage's by the charge, may leave several minima.
+        best = next((each for each in found if (each.kind, each.shape) == ("sensor", "step")), None)
+        if best and best.jump and not is_early and not window.state.events:
+            unit = np.append(np.zeros(len(states)), window.kalman.sigmas[best.suspects[0].index])
+            prior = np.maximum(best.jump.prior, max(_OFFSETS) * unit)
+            for sigmas in _OFFSETS:
+                yield replace(best, jump=replace(best.jump, size=sigmas * unit, prior=prior))
         if states:
             yield replace(self._settling("settling", states, 0), is_from_start=True)
+
+    def _first_jumps(self, suspect: Suspect, moved: int, *, is_early: bool) -> Iterator[Jump]:
+        """Where to begin the search for the first state together with this error."""
+        first, count, is_gain = self._window.blocks[0].start, self._subject.count, moved == suspect.gain
+        jump = self._jumps.likeliest([*range(count), moved], 0)
+        prior = np.append(jump.prior[:-1], 0.3 if is_gain else max(3 * jump.prior[-1], abs(jump.size[-1])))
+        if not is_early:  # the first estimate has fitted for a while, so the right one is of its kind
+            size = np.append((first.belief.state - first.nominal.state)[:count], 0.0)
+            yield replace(jump, size=size * (np.arange(count + 1) < self._subject.own), prior=prior)
+            return
+        if suspect.kind == "fault":
+            yield replace(jump, size=0 * prior, prior=prior)
+            return
+        column = suspect.index + len(self._subject.inputs) * (suspect.kind == "sensor")
+        logged, expected = np.nan_to_num(first.first_values[:, column]).tolist()
+        given, wanted = (expected, logged) if suspect.kind == "sensor" else (logged, expected)
+        apart = (wanted - given) / ((given or 1.0) if is_gain else 1.0)
+        wider = np.append(prior[:-1], max(prior[-1], abs(apart)))
+        yield replace(jump, size=0 * prior, prior=wider if suspect.kind == "sensor" else prior)
+        if abs(logged - expected) > 0.6 * max(abs(logged), abs(expected)):  # as in a wrong unit
+            yield replace(jump, size=np.append(np.zeros(count), apart), prior=wider)
 
     def _settling(self, kind: str, coordinates: list[int], onset: int) -> Hypothesis:
         prior = self._coordinates.prior[coordinates]

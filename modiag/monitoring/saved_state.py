@@ -204,6 +204,7 @@ def unpacked(saved: dict[str, Any], kalman: KalmanFilter) -> Checkpoint:
         alarm_tests=_floats(saved["alarm_tests"], len(saved["alarm_tests"]), len(tests) + 1),
         first_values=_floats(saved["first_values"]),
         is_first=saved["is_first"],
+        discount=saved.get("discount", 0.0),
         inflation=saved["inflation"],
         events=events,
         resets=tuple(saved["resets"]),
@@ -233,6 +234,6 @@ def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> B
         drift=np.where(belief.drift > 0, belief.drift, drift),
         switch_noise=_floats(given["switch_noise"] if fits and key else belief.switch_noise),
         workspace=workspace if fits else on_schedule(kalman, belief).workspace,
-        outliers=given["outliers"],
+        outliers=np.full(len(subject.sensors), given["outliers"], np.int64),
         is_lost=given["is_lost"] or not set(range(subject.own)) <= set(here),
     )

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from modiag.estimation.coordinates import Suspect
-from modiag.estimation.kalman_filter import Filtered, closed
+from modiag.estimation.kalman_filter import Filtered, closed, opened
 from modiag.estimation.rows import Rows
-from modiag.estimation.smoothing import Smoother
+from modiag.estimation.smoothing import Smoothed, Smoother
+from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.bank import Bank, Block
 from modiag.monitoring.fit import Fit, fit_of
 from modiag.monitoring.jumps import Jump
@@ -129,10 +130,7 @@ class Window:
         if hypothesis.noise is not None:
             noise[: hypothesis.until and hypothesis.until - onset] *= hypothesis.noise
         if jump:
-            smoother = Smoother(kalman, start, jump.coordinates, jump.prior)
-            found = (
-                smoother.near(jump.size, rows, noise) if jump.size.any() else smoother.from_afar(rows, noise)
-            )
+            found = self._smoothed(start, jump, rows, noise, is_from_start=hypothesis.is_from_start)
             start, run, price = found.start, found.run, found.price
             hypothesis = replace(hypothesis, jump=replace(jump, size=found.jump))
         else:
@@ -143,6 +141,20 @@ class Window:
         return Trial(
             hypothesis, self._score(hypothesis, run, price), fit_of(run, is_judged), before, start, run.belief
         )
+
+    def _smoothed(
+        self, start: Belief, jump: Jump, rows: Rows, noise: Floats, *, is_from_start: bool
+    ) -> Smoothed:
+        smoother, guess = Smoother(self.kalman, start, jump.coordinates, jump.prior), jump.size
+        if not guess.any():
+            return smoother.from_afar(rows, noise)
+        if (
+            is_from_start and len(guess) > 1 and not guess[:-1].any()
+        ):  # first the state that goes with the error
+            known = opened(start, jump.coordinates[-1:], guess[-1:], np.zeros((1, 1)))
+            states = Smoother(self.kalman, known, jump.coordinates[:-1], jump.prior[:-1])
+            guess = np.append(states.from_afar(rows[:FIRST_ROWS], noise[:FIRST_ROWS]).jump, guess[-1])
+        return smoother.near(guess, rows, noise)
 
     def _prepared(self, hypothesis: Hypothesis, belief: Belief) -> Belief:
         belief = hypothesis.switched or belief
@@ -163,6 +175,8 @@ class Window:
                 sharpening, 0.0
             )  # a jump gets no credit for where it makes the noise matter less
         gain = float((kalman.misfit_cost(null) - kalman.misfit_cost(run)).sum()) + sharpening - price
+        if hypothesis.is_from_start:  # it pays for finding the first state, which the others were given
+            gain += self.blocks[0].start.discount
         # Correlated innovations weaken the evidence, but not the price of a free parameter.
         persistence = self.bank.tuning.persistence
         free = len(hypothesis.jump.coordinates) if hypothesis.jump else bool(hypothesis.level)

@@ -83,7 +83,7 @@ class Belief(NamedTuple):
     switch_noise: Floats  # of the own states, in the rows after a switch
     workspace: Floats  # the model's own: its discrete state, and Newton's last roots
     time: float
-    outliers: int  # in a row
+    outliers: Indices  # by sensor: how many of its latest readings were in such rows
     is_lost: bool  # the model had no solution in the latest row
 
 
@@ -544,11 +544,16 @@ def _measurement(
 
 
 @compiled
-def _outlier_weight(misfit: float, gate: float, outliers: int) -> float:
+def _outlier_weight(misfit: float, gate: float, found: Update, outliers: Indices) -> float:
     """A spike is left out. What lasts is let in, but only as far as the gate, as in Huber's estimator."""
+    longest = 0
+    for j in range(len(outliers)):
+        if found.whitener[j, j] > 0.0:
+            outliers[j] = outliers[j] + 1 if misfit > gate else 0
+            longest = max(longest, outliers[j])
     if misfit <= gate:
         return 1.0
-    return math.sqrt(gate / misfit) if outliers > LONGEST_SPIKE else 0.0
+    return math.sqrt(gate / misfit) if longest > LONGEST_SPIKE else 0.0
 
 
 @compiled
@@ -596,21 +601,18 @@ def _update(
     prior: Floats,
     samples: Samples,
     row: int,
-    outliers: int,
     trace: Trace,
-) -> int:
-    """Correct the prediction by this row's readings. Returns how many outliers there have been in a row."""
+) -> None:
+    """Correct the prediction by this row's readings."""
     readings, scales = samples.readings[row], samples.scales[row]
     slopes, innovation = _measurement(model, layout, linear, predicted, readings, scales)
     found = update(prior, slopes, innovation, samples.sigmas[row])
     _consider(layout, prior, found)
     misfit = float(found.white @ found.white)
-    outliers = outliers + 1 if misfit > model.gate else 0
-    trace.weight[row] = _outlier_weight(misfit, model.gate, outliers)
-    trace.status[row] = max(predicted.status, OUTLIER if outliers else USED)
+    trace.weight[row] = _outlier_weight(misfit, model.gate, found, belief.outliers)
+    trace.status[row] = max(predicted.status, OUTLIER if misfit > model.gate else USED)
     _correct(model, belief, predicted.state, prior, found, trace.weight[row])
     _record(trace, row, belief, slopes, found)
-    return outliers
 
 
 # ---------------------------------------- The loop ----------------------------------------
@@ -634,9 +636,9 @@ def run_filter(
     scratch: Scratch,
     trace: Trace,
     is_open_loop: bool,
-) -> tuple[float, int, bool]:
-    """Changes the belief's arrays and fills in the trace. Returns the belief's three numbers."""
-    time, outliers, is_lost = belief.time, belief.outliers, belief.is_lost
+) -> tuple[float, bool]:
+    """Changes the belief's arrays and fills in the trace. Returns the belief's `time` and `is_lost`."""
+    time, is_lost = belief.time, belief.is_lost
     unknown = np.zeros((model.own + len(scratch.outputs), len(model.sizes)))
     linear, age, refused = _linearization(model, model.sizes, unknown, 0.0), _OLDEST_JACOBIAN, -1
     is_wash = False
@@ -678,9 +680,9 @@ def run_filter(
                 evaluate, predict, model, layout, belief, linear, predicted, t, dt, inputs, scratch
             )
             _put(trace.transition[row].ravel(), transition.ravel())
-            outliers = _update(model, layout, belief, linear, predicted, prior, samples, row, outliers, trace)
+            _update(model, layout, belief, linear, predicted, prior, samples, row, trace)
 
         is_wash = False
         _put(belief.workspace, predicted.workspace)
         _remember_inputs(model, belief, predicted.path, dt)
-    return time, outliers, is_lost
+    return time, is_lost
