@@ -26,8 +26,8 @@ _MOST_RUNS = 10
 class Smoothed:
     """`start` has the jump, and a covariance for it with which the filter can run over the rows again.
 
-    `run` took the jump as known. `price` is what not knowing it costs, by Laplace's method. A run from `start`
-    pays a part of that through its covariance, and is spared the `discount`.
+    `run` took the jump as known. `price` is what not knowing it costs, by Laplace's method. A run from
+    `start` pays a part of that through its covariance, and is spared the `discount`.
     """
 
     start: Belief

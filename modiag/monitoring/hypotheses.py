@@ -61,6 +61,10 @@ def _rank(hypothesis: Hypothesis) -> float:
     return -hypothesis.jump.evidence - log_prior(hypothesis)
 
 
+def _is_far_off(logged: float, expected: float) -> bool:
+    return abs(logged - expected) > 0.6 * max(abs(logged), abs(expected))
+
+
 def noise_of(values: np.ndarray) -> float:
     """A signal's noise, from its second differences."""
     bends = np.diff(values[np.isfinite(values)], 2)
@@ -190,7 +194,20 @@ class _Explanations:
             for sigmas in _OFFSETS:
                 yield replace(best, jump=replace(best.jump, size=sigmas * unit, prior=prior))
         if states:
-            yield replace(self._settling("settling", states, 0), is_from_start=True)
+            yield (anew := replace(self._settling("settling", states, 0), is_from_start=True))
+            for sensor in self._sensors if is_early else ():  # in a wrong unit, its noise is wrong too
+                logged, expected = self._first_values(sensor)
+                if _is_far_off(logged, expected):
+                    noise = np.ones(len(window.kalman.sigmas))
+                    noise[sensor.index] += abs(logged - expected) / window.kalman.sigmas[sensor.index]
+                    yield replace(
+                        self._of(sensor, "erratic", 0), jump=anew.jump, noise=noise, is_from_start=True
+                    )
+
+    def _first_values(self, instrument: Suspect) -> list[float]:
+        """What it has logged, and what was expected."""
+        column = instrument.index + len(self._subject.inputs) * (instrument.kind == "sensor")
+        return list(np.nan_to_num(self._window.blocks[0].start.first_values[:, column]).tolist())
 
     def _first_jumps(self, suspect: Suspect, moved: int, *, is_early: bool) -> Iterator[Jump]:
         """Where to begin the search for the first state together with this error."""
@@ -204,13 +221,12 @@ class _Explanations:
         if suspect.kind == "fault":
             yield replace(jump, size=0 * prior, prior=prior)
             return
-        column = suspect.index + len(self._subject.inputs) * (suspect.kind == "sensor")
-        logged, expected = np.nan_to_num(first.first_values[:, column]).tolist()
+        logged, expected = self._first_values(suspect)
         given, wanted = (expected, logged) if suspect.kind == "sensor" else (logged, expected)
         apart = (wanted - given) / ((given or 1.0) if is_gain else 1.0)
         wider = np.append(prior[:-1], max(prior[-1], abs(apart)))
         yield replace(jump, size=0 * prior, prior=wider if suspect.kind == "sensor" else prior)
-        if abs(logged - expected) > 0.6 * max(abs(logged), abs(expected)):  # as in a wrong unit
+        if _is_far_off(logged, expected):
             yield replace(jump, size=np.append(np.zeros(count), apart), prior=wider)
 
     def _settling(self, kind: str, coordinates: list[int], onset: int) -> Hypothesis:
