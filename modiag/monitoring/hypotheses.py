@@ -267,7 +267,7 @@ class _Explanations:
             yield replace(found, shape="switch", prior=_PRIORS["restart switch"], switched=other)
 
     def _dead_inputs(self) -> Iterator[Hypothesis]:
-        """An input that is missing or frozen may move faster than it used to."""
+        """An input that is missing or frozen may move faster than it used to, or jump."""
         window, count = self._window, self._subject.count
         is_dead = np.isnan(window.rows.inputs[self._begin : window.alarm + 1]).any(axis=0)
         for k in np.flatnonzero(is_dead).tolist():
@@ -276,6 +276,8 @@ class _Explanations:
             )
             level, prior = Level("input_activity", k, 4 * usual), _PRIORS["settling varying"] + _KNOWN_CAUSE
             yield Hypothesis("settling", (), "varying", prior, max(self._begin - 10, 0), level=level)
+            jump = self._jumps.likeliest([self._coordinates.inputs[k]])
+            yield Hypothesis("settling", (), "step", prior, jump.row, jump=jump)
 
     def _burst(self) -> tuple[int, int | None]:
         """The stretch around the alarm in which the innovations are too large, and its end if it has one."""

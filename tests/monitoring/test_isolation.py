@@ -107,6 +107,22 @@ def test_a_large_new_fault_does_not_hide_in_an_old_one(watch):
     assert [(e["name"], round(e["row"], -1)) for e in watch(data).events] == [("h2", 300), ("h2", 3000)]
 
 
+def test_a_fault_of_a_sensor_that_is_seldom_read_is_no_spike(watch):
+    data = tanks(ROWS)
+    data["h2"] = np.where(ROW % 25 == 10, data["h2"] + step(ROWS, 900, 0.1), np.nan)
+    event = only_event(watch(data))
+    assert (event["name"], event["shape"]) == ("h2", "step") and abs(event["row"] - 900) < 25
+    assert event["size"]["h2"] == pytest.approx(0.1, rel=0.05)
+
+
+def test_a_sensor_in_a_wrong_unit_is_named_and_leaves_health_alone(watch):
+    data = tanks(500, clog=0.02)
+    data["h2"] *= 100
+    result = watch(data)
+    assert (only_event(result)["name"], only_event(result)["row"]) == ("h2", 0)
+    assert "another unit" in str(result) and result.health["clog"] == pytest.approx(0.02, abs=0.002)
+
+
 def test_a_sensor_that_reads_nonsense_does_no_harm(watch):
     data = tanks(ROWS, pump_wear=0.05)
     data["q0"][900:] = 1e6 * np.random.default_rng(0).random(ROWS - 900)

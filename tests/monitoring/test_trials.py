@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import modiag
@@ -36,3 +37,20 @@ def test_the_fault_is_named_once_and_the_wear_is_followed(plant, name, rows):
     problems, held = judged(result, case, health)
     assert problems == [] and len(result.events) == bool(case.fault)
     assert sum(held) > 0.9 * len(held)
+
+
+def test_an_offset_older_than_the_log_is_not_taken_for_charge_and_fade():
+    columns, health = records.simulate(cell, "wear", cell.CASES["wear"], 1000)
+    data = records.logged(cell, "wear", columns, seed=5)
+    result = modiag.monitor(cell.FOLDER / "study.toml", data | {"V": data["V"] + 0.03})
+    assert [(event["name"], event["row"]) for event in result.events] == [("V", 0)]
+    assert result.health["fade"] == pytest.approx(health["fade"][-1], abs=0.015)
+
+
+def test_a_dead_input_that_matters_little_stops_nothing():
+    case = compressor.CASES["wear"]
+    columns, health = records.simulate(compressor, "wear", case, 1500)
+    data = records.logged(compressor, "wear", columns, seed=0)
+    data["TAir"][500:] = np.nan
+    result = modiag.monitor(compressor.FOLDER / "study.toml", data)
+    assert judged(result, case, health)[0] == [] and result.estimates["used"].all()
