@@ -120,7 +120,8 @@ def test_a_sensor_in_a_wrong_unit_is_named_and_leaves_health_alone(watch):
     data["h2"] *= 100
     result = watch(data)
     assert (only_event(result)["name"], only_event(result)["row"]) == ("h2", 0)
-    assert "another unit" in str(result) and result.health["clog"] == pytest.approx(0.02, abs=0.002)
+    assert "another unit" in result.to_dict()["verdict"][1]
+    assert result.health["clog"] == pytest.approx(0.02, abs=0.002)
 
 
 def test_a_sensor_that_reads_nonsense_does_no_harm(watch):
