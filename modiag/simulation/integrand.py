@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +20,7 @@ from modiag.model import expression as ex
 from modiag.model.dae import Equation
 from modiag.model.evaluation import EVALUATION_ERRORS
 from modiag.runtime.basics import FAILED, Floats
-from modiag.runtime.events import IS_UNDELAYED, event_iterator, starter
+from modiag.runtime.events import IS_UNDELAYED, differs, event_iterator, starter
 from modiag.simulation.block_solver import Values
 from modiag.simulation.dynamics import Dynamics
 from modiag.simulation.jacobian import GroupedDifferences
@@ -32,8 +33,17 @@ from modiag.simulation.singularity import shaken
 _NOTHING = np.empty(0)
 _TINY = 1e-3  # of `floor`
 _HISTORY = 200_000
-_OTHER_GUESSES = 40
+_MOST_MOVED = 10
 _WORTH_BUILDING, _WORTH_NUMBA = 6.0, 60.0  # seconds
+
+
+def _other_guesses(last: Floats, nominal: Floats) -> Iterator[Floats]:
+    """First the small unknowns change their signs, as flows that reverse. Then each moves alone."""
+    for size in (1e-3, 1.0, 1e2):
+        yield np.where(abs(last) < nominal, -np.copysign(size * nominal, last), last)
+    for share in (-2.0, 2.0, -30.0, 30.0):
+        for k in np.argsort(abs(last) / nominal)[:_MOST_MOVED]:
+            yield last + share * (abs(last) + nominal) * (np.arange(len(last)) == k)
 
 
 class Integrand:
@@ -173,16 +183,15 @@ class Integrand:
         """If a loop has no solution near its last one, accept one further off. Returns an equation of it."""
         if np.isfinite(self.rates_at(t, x)).all():
             return None
-        random, culprit = np.random.default_rng(0), self._rates.culprit
+        culprit = self._rates.culprit
         self.compile(_WORTH_NUMBA)
         evaluate = self._compiled or self._watch.evaluate
         for step, at in workspace_layout(self.dynamics.ode.steps).items():
             count = len(step.unknowns)
-            for _ in range(_OTHER_GUESSES if culprit in step.equations else 0):
+            last, _, nominal = self._accepted[at : at + 3 * count].reshape(3, count)
+            for guess in _other_guesses(last, nominal) if culprit in step.equations else ():
                 self.rewind()
-                last, _, nominal = self.w[at : at + 3 * count].reshape(3, count)
-                moved = random.normal(size=count) * (abs(last) + nominal) * 10 ** random.uniform(-1, 2)
-                last += np.where(random.random(count) < max(0.3, 1 / count), moved, 0.0)
+                self.w[at : at + count] = guess
                 if evaluate(*self.point(t, x), self.w, self._dx, self._unseen) != FAILED:
                     self.accept()
                     return culprit
@@ -206,11 +215,29 @@ class Integrand:
         self._last = math.inf
         if self.dynamics.ode.memory:
             method = self._begin if is_first else self._settle
+            before = self.w[: self.memory.layout.end].copy(), x.copy()
             if method(*self.point(t, x), self.w, self._dx, self._seen) == FAILED:
-                raise self.look_refusal(t)
+                refusal = self.look_refusal(t)
+                self.w[: len(before[0])], x[:] = before
+                if is_first or not self._switches_alone(t, x):
+                    raise refusal
         elif self.needs_watching and not self.look(t, x):
             raise self.look_refusal(t)
         self.accept()
+
+    def _switches_alone(self, t: float, x: Floats) -> bool:
+        """Flip the relations that are due, and hold them, if that is all that the event does.
+
+        Right at a threshold, rounding can flip a relation inside Newton's method at every turn.
+        """
+        at, w = self.memory.layout, self.w
+        count = at.crossing_count
+        if at.end > at.jumps or not differs(w, at.modes, at.next, count):
+            return False
+        w[at.modes : at.modes + count] = w[at.next : at.next + count]
+        return self.look(t, x) and not differs(
+            w, at.modes + count, at.next + count, at.switched_count - count
+        )
 
     @cached_property
     def _settle(self) -> Evaluate:

@@ -20,7 +20,7 @@ from modiag.simulation.smoothness import SLOPE, VALUE, judge_look
 
 States = Callable[[float], Floats]
 _SHORTEST_LOOK = 1e-3  # of the looks that have served lately: a margin may jump
-_LOOKS_WORTH_BUILDING = 3000
+_WORTH_BUILDING = 60_000  # looks times signals
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Lookout:
             self._reach = math.inf
             return True
         model, self._looks = self._model, self._looks + 1
-        if self._looks == _LOOKS_WORTH_BUILDING:
+        if self._looks == _WORTH_BUILDING // (20 + self._kept.shape[1]):
             self._compile_judge()
         shortest = _SHORTEST_LOOK * self._served
         rough, is_accepted, has_flipped, has_bent = self._judge(span, self._last, shortest, self._finest)

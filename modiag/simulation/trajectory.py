@@ -29,7 +29,8 @@ from modiag.simulation.signals import NO_SIGNALS, Signals
 
 TOLERANCE = 1e-7
 _LOCAL_SHARE = 0.03  # of the tolerance for one step, since the errors of BDF's many steps add up
-_MANY_RESTARTS, _MANY_STEPS = 30, 5000
+_MANY_KINKS, _MANY_STEPS = 30, 5000
+_STIFF = 10.0  # a step, in the shortest time constants
 _FEWEST_STEPS = 200
 _MOST_BRANCHES = 200
 _WATCHED_STEPS = 2000
@@ -88,7 +89,7 @@ class Run:
         most_steps: float = math.inf,
     ) -> None:
         self._signals, self._progress, self._most_steps = signals, progress, most_steps
-        self._asked, self._tolerance, self._restarts = tolerance, max(_LOCAL_SHARE * tolerance, 3e-14), 0
+        self._asked, self._tolerance, self._kinks = tolerance, max(_LOCAL_SHARE * tolerance, 3e-14), 0
         self._start, self._stop = dynamics.t0, float(times[-1])
         self._span = self._stop - self._start
         self._t, self._x = dynamics.t0, dynamics.x0.copy()
@@ -98,6 +99,10 @@ class Run:
         self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
         self._integrands: dict[Dynamics, Integrand] = {}
         self._most_strain, self._jacobians, self._failures, self._branches = 2.5, 0, 0, 0
+        self._stiffness, self._is_past_kink = (
+            0.0,
+            False,
+        )  # of the integrator's Jacobian, and since it was taken
         self._warned: set[float] = set()
         self._is_over, self._began = False, time.thread_time()
         self._pulse = -math.inf  # a time that a step must end at
@@ -157,7 +162,7 @@ class Run:
             stop = min(end, knot, self._pulse if self._pulse > self._t else math.inf)
             if model.kinks.has_moving_delay:
                 stop = min(stop, self._t + max(events.shortest_delay(model.w, at), 1e-5 * self._span))
-            model.trouble, steps = None, steps + 1
+            model.trouble, steps, before = None, steps + 1, self._t
             self._count_step()
             if not solver.step(end if end - stop < 1e-13 * abs(end) else stop):
                 self._recover(end)
@@ -189,9 +194,11 @@ class Run:
                 return
             self._chatter.refuse_fall()
             # A Jacobian from beyond a kink can be so stiff that any step seems to have converged.
-            if lookout.has_bent and steps > 3 and len(self._x):
+            if lookout.has_bent and steps > 3:
+                self._is_past_kink, self._kinks = True, self._kinks + 1
+            if self._is_past_kink and self._stiffness * (self._t - before) > _STIFF:
                 return
-            if steps % 32 == 0 and (self._absolute() > 100 * solver.absolute).any():
+            if steps % 32 == 0 and (self._loosens() or (self._absolute() > 100 * solver.absolute).any()):
                 return
             # BDF can lock into tiny steps of one length, whose own ringing keeps its error estimate up.
             if steps % _STEPS_TO_JUDGE == 0:
@@ -216,11 +223,16 @@ class Run:
         """The absolute tolerance follows the largest value that each state has had."""
         return np.asarray(self._tolerance * np.maximum(self.model.peak, self.model.floor))
 
+    def _loosens(self) -> bool:
+        """Where most steps only climb out of an event or a kink, their errors do not add up."""
+        is_due = self._kinks >= _MANY_KINKS and _MANY_STEPS <= self.steps <= 300 * self._kinks
+        if is_due := is_due and self._tolerance < self._asked:
+            self._tolerance = self._asked
+        return is_due
+
     def _restarted(self, end: float) -> Integrator | NoStates:
-        self._restarts += 1
-        # Where most steps only climb out of a restart, their errors do not add up.
-        if self._restarts >= _MANY_RESTARTS and _MANY_STEPS <= self.steps <= 300 * self._restarts:
-            self._tolerance = max(self._tolerance, self._asked)
+        self._kinks, self._is_past_kink = self._kinks + (not self._is_past_kink), False
+        self._loosens()
         model, absolute, longest = self.model, self._absolute(), self._span / _FEWEST_STEPS
         if self._solver is None or self._failures > 1 or (absolute > 3 * self._solver.absolute).any():
             parts = model.rates, self._jacobian, model.differences, self._tolerance, absolute, longest
@@ -234,7 +246,10 @@ class Run:
         self._jacobians += 1
         if self._jacobians > max(_JACOBIANS_BY_DIFFERENCES, 0.08 * self.steps):  # they seem not to serve
             self.model.sharpen()
-        return self.model.jacobian(t, x, dx)
+        matrix, self._is_past_kink = self.model.jacobian(t, x, dx), False
+        # Products of opposite entries have no unit but that of time.
+        self._stiffness = math.sqrt(abs(matrix * matrix.T).max()) if matrix.ndim == 2 else math.inf
+        return matrix
 
     def _recover(self, end: float) -> None:
         """After a step that failed: start again with more care, and at last try to leap."""

@@ -1,5 +1,7 @@
 """Events in `simulate`, against closed forms."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -118,3 +120,13 @@ def test_a_bound_free_parameter_is_a_guess_where_the_conditions_are_too_many(sim
     equation y = 2 * k + time;"""
     with pytest.warns(modiag.ModiagWarning, match="taken as a guess"):
         assert simulated(body, stop=1, interval=1)["y"] == pytest.approx([6, 7])
+
+
+def test_past_a_fold_the_run_jumps_to_the_other_solution(simulated):
+    body = """Real q(start = 2); Real p(start = 2); Real x(start = 0, fixed = true);
+    equation q ^ 3 - 2 * q - p = -time; p ^ 3 + p = q ^ 3 + q; der(x) = q;"""
+    with warnings.catch_warnings(action="ignore", category=modiag.ModiagWarning):
+        result = simulated(body, stop=4, interval=0.3)
+    q = result["q"]
+    assert q**3 - 3 * q == pytest.approx(-result.time, abs=1e-6)
+    assert ((q > 1) == (result.time < 2)).all()
