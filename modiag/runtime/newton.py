@@ -156,6 +156,18 @@ def _move(target: Floats, origin: Floats, share: float, step: Floats) -> None:
         target[k] = origin[k] + share * step[k]
 
 
+@compiled
+def _is_rounding(residuals: Floats, slopes: Floats, z: Floats) -> bool:
+    """Whether the last digits of the unknowns explain the residuals, as near a flow that reverses."""
+    for i in range(len(z)):
+        terms = 0.0
+        for j in range(len(z)):
+            terms += abs(slopes[i, j] * z[j])
+        if not abs(residuals[i]) <= 1e-15 * terms < math.inf:
+            return False
+    return True
+
+
 def system_solver(equations: Callable[[Floats, Any, Floats, Floats, bool], float]) -> Callable[..., None]:
     """`equations` fill in the residuals, and the non-zero slopes if asked.
 
@@ -181,7 +193,10 @@ def system_solver(equations: Callable[[Floats, Any, Floats, Floats, bool], float
         for turn in range(100):
             if not reuse:
                 slopes.fill(0.0)
-                if math.isnan(attempt(z, given, step, slopes, True)) or not factor(slopes, pivots):
+                reached = attempt(z, given, step, slopes, True)
+                if turn > 10 and not math.isnan(reached) and _is_rounding(step, slopes, z):
+                    return attempt(z, given, step, slopes, False)
+                if math.isnan(reached) or not factor(slopes, pivots):
                     reached = attempt(z, given, step, slopes, False)
                     if not math.isnan(reached) and _relative_size(step, nominal) == 0.0:
                         return reached

@@ -32,7 +32,7 @@ _LOCAL_SHARE = 0.03  # of the tolerance for one step, since the errors of BDF's 
 _MANY_KINKS, _MANY_STEPS = 30, 5000
 _STIFF = 10.0  # a step, in the shortest time constants
 _FEWEST_STEPS = 200
-_MOST_BRANCHES = 200
+_MOST_BRANCHES = 50
 _WATCHED_STEPS = 2000
 _LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
 _JACOBIANS_BY_DIFFERENCES = 300
@@ -104,7 +104,7 @@ class Run:
             False,
         )  # of the integrator's Jacobian, and since it was taken
         self._warned: set[float] = set()
-        self._is_over, self._began = False, time.thread_time()
+        self._is_over, self._has_jumped, self._began = False, False, time.thread_time()
         self._pulse = -math.inf  # a time that a step must end at
         self._adopt(Integrand(dynamics, signals))
 
@@ -274,17 +274,19 @@ class Run:
         return True
 
     def _change_branch(self, end: float) -> bool:
-        """Where the solution of a loop ends in a fold, as a pump's flow does in surge, take another."""
-        model = self.model
-        rates = model.rates_at(self._t, self._x)
-        for share in (1e-10, 1e-8):
+        """Step over a point where a loop has no solution. Past a fold, as in surge, take another one."""
+        model, rates = self.model, self.model.rates_at(self._t, self._x)
+        for share in (1e-7, 1e-9) if self._branches < _MOST_BRANCHES else ():
             t = min(self._t + share * self._span, end)
             x = self._x + (t - self._t) * rates
-            if self._branches < _MOST_BRANCHES and (equation := model.other_solution(t, x)):
-                if not self._branches:
-                    where = f"{equation.origin.place}: at time {t:g}"
+            equation = model.other_solution(t, x)
+            error = (t - self._t) * (model.rates_at(t, x) - rates)
+            if (abs(error) <= 1e-6 * model.peak + 1e-3 * model.floor).all() and model.look(t, x):
+                if equation and not self._has_jumped:
+                    where, self._has_jumped = f"{equation.origin.place}: at time {t:g}", True
                     message = f"{where}, the solution ends, and the run jumps to another: {equation.text}"
                     warnings.warn(ModiagWarning(message), stacklevel=2)
+                model.accept()
                 self._t, self._x, self._failures, self._branches = t, x, 1, self._branches + 1
                 self._handle_event()
                 return True
