@@ -85,6 +85,8 @@ def _described(variable: Variable | None) -> str:
     clause = re.split(r"[,:;] ", description)[0].rstrip(".")
     if not clause or "=" in clause or len(clause) > _LONGEST_DESCRIPTION:
         return ""
+    if re.match("(Of|From|To|In|At|On|Through|Between) ", clause):  # it goes on from the name
+        return f"{variable.name} {clause[0].lower()}{clause[1:]}"
     if owner := variable.name.rpartition(".")[0]:
         return f"{owner} {clause[0].lower() if clause[1:2].islower() else clause[0]}{clause[1:]}"
     return clause

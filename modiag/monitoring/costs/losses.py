@@ -74,7 +74,7 @@ class Losses:
             lambda moves: self._departures(moves, health)[rows] / sizes,
             np.zeros(len(rows)),
             jac=lambda _: slopes,
-            options={"xtol": 1e-9},
+            tol=1e-9,
         )
         if not abs(found.fun).max() < 1e-8 or np.linalg.matrix_rank(slopes) < len(rows):
             raise ModiagError("the free inputs cannot keep the plant at its present operating point", "")

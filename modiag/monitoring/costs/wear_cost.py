@@ -137,7 +137,7 @@ class _Costing:
         """Two standard deviations to either side, under each weighting of the losses."""
         return Range.over(
             [
-                weights @ losses + side * self._sigma(weights @ self._slopes * counted, self._sigmas)
+                float(weights @ losses) + side * self._sigma(weights @ self._slopes * counted, self._sigmas)
                 for weights in weightings
                 for side in (0, -2, 2)
             ]
@@ -163,7 +163,7 @@ class _Costing:
             self._range(total, [alone[EXTRA_FUEL]]),
             self._range(total, [alone[LOST_POWER]]),
             self._range(total, daily) if terms.is_priced else None,
-            None if washable is None else self._range(washable, daily, 1.0 * self._is_washable),
+            None if washable is None else self._range(washable, daily, self._is_washable.astype(float)),
             self._plan(terms.wash) if terms.wash else None,
         )
 

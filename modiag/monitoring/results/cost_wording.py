@@ -25,7 +25,8 @@ def money_range(found: Range, currency: str | None) -> str:
 def ends(found: Range) -> str:
     """An end that is next to nothing beside the other is 0."""
     least = 1e-3 * max(abs(found.lowest), abs(found.highest))
-    return " to ".join(rounded(end if abs(end) > least else 0.0) for end in found[1:])
+    digits = 2 if found.highest - found.lowest > 200 * least else 3
+    return " to ".join(rounded(end if abs(end) > least else 0.0, digits) for end in found[1:])
 
 
 def amount(found: Range, label: Label) -> str:
@@ -33,7 +34,7 @@ def amount(found: Range, label: Label) -> str:
 
 
 def share(found: Range, of: float) -> str:
-    return f"{100 * found.value / abs(of):.1f} %" if of else ""
+    return f"{round(100 * found.value / abs(of), 1) + 0.0} %" if of else ""
 
 
 class CostWording:
@@ -41,6 +42,8 @@ class CostWording:
         self.cost, self._terms, self._words = cost, cost.terms, words
 
     def _loss(self, found: Range, label: Label, of: float) -> str:
+        if abs(found.value) < 1e-6 * abs(of):
+            return "nothing"
         size = label.change_text(found.value, 2, signed=False)
         return f"{share(found, of)} ({size})" if of else size
 
@@ -86,7 +89,7 @@ class CostWording:
             (
                 f"{what} {label.within}, at the same {same.within}",
                 share(loss, of) or amount(loss, label),
-                amount(loss, label),
+                amount(loss, label) if abs(loss.highest) > 1e-6 * abs(of) else "",
             )
             for what, loss, label, of, same in [
                 ("Extra", cost.extra_fuel, terms.fuel.label, cost.fuel, terms.power.label),

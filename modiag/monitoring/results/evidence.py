@@ -145,7 +145,8 @@ class EvidencePlots(Plots):
             logged - expected,
             findings.outcome.calibration.sigmas[findings.subject.sensors.index(name)],
         )
-        apart = self._trace(window, "difference", label.change(departures), INK) | {"showlegend": False}
+        apart = self._trace(window, "difference", label.change(departures), INK)
+        apart["showlegend"] = False
         band = np.full(2, 2 * abs(label.change(sigma)))
         readings = [
             self._trace(window, "reading", label.value(logged), COLOURS[0]),

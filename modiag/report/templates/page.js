@@ -45,7 +45,7 @@ for (const input of document.querySelectorAll("input.filter")) {
   };
 }
 
-const AXIS = { gridcolor: "#e9edf1", zerolinecolor: "#c5ccd5", automargin: true, title: { standoff: 10 } };
+const AXIS = { gridcolor: "#e9edf1", zerolinecolor: "#c5ccd5", automargin: true, title: { standoff: 10, font: { size: 12 } } };
 const LOOK = {
   layout: {
     colorway: COLOURS,
