@@ -28,8 +28,9 @@ def summary_of(findings: Findings) -> dict[str, Any]:
     calibration, mended = outcome.calibration, outcome.mended
 
     def ahead(seconds: float) -> str | float | None:
-        rounded = round(seconds) if calibration.interval >= 1 else seconds
-        return stamp(findings, float(rounded)) if seconds - times[-1] < _FARTHEST else None
+        if not seconds - times[-1] < _FARTHEST:
+            return None
+        return stamp(findings, float(round(seconds) if calibration.interval >= 1 else seconds))
 
     return {
         "format": FORMAT,
