@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from modiag.calibration.search import SPREAD, Search
 from modiag.data.source import Data, DataSource, files_of, sources_of
 from modiag.errors import ModiagError, ModiagWarning, Place
 from modiag.files import PathLike
@@ -21,7 +22,6 @@ from modiag.gpa.snapshots import Instruments, Snapshots
 from modiag.gpa.steady_model import SteadyModel
 from modiag.gpa.tuning import (
     RowFailure,
-    Search,
     SteadyPoints,
     Tuned,
     tune_by_filter,
@@ -29,8 +29,6 @@ from modiag.gpa.tuning import (
 )
 from modiag.runtime.basics import Floats
 from modiag.study.plant import Plant, as_plant, names_of, target_of
-
-_SPREAD = 0.1  # of its size, for a parameter with neither bounds nor a prior
 
 
 def gpa_tune(
@@ -153,7 +151,7 @@ def _search(
     spreads = np.where(np.isfinite(spreads), spreads, (highest - lowest) / 2)
     point = points.at(len(points) // 2, start)
     points.slopes_at(len(points) // 2, point)  # refuses a point that has none
-    spreads = np.where(np.isfinite(spreads), spreads, _SPREAD * instruments.usual_sizes(point, tuned))
+    spreads = np.where(np.isfinite(spreads), spreads, SPREAD * instruments.usual_sizes(point, tuned))
     return Search(start, lowest, highest, spreads, goal)
 
 
@@ -190,6 +188,6 @@ def _entry(k: int, nominal: Floats, search: Search, best: Tuned, determined: Flo
         lowest=lowest,
         highest=highest,
         start=float(best.start[k]),
-        at_bound=bool(min(value - lowest, highest - value) < 1e-3 * search.spreads[k]),
+        at_bound=bool(search.is_at_bound(best.values)[k]),
         determined=float(determined[k]),
     )

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import least_squares, lsq_linear
+from scipy.optimize import lsq_linear
 
+from modiag.calibration.search import Search, minimized
 from modiag.gpa.steady_model import Point, SteadyModel
 from modiag.gpa.tangent import NoSteadyState
 from modiag.runtime.basics import Floats
@@ -88,17 +89,6 @@ class SteadyPoints:
         """Of `errors`."""
         slopes = np.array([self.slopes_at(row, self.at(row, values)) for row in range(len(self))])
         return np.asarray(-(self.factors[:, :, None] * slopes)[self.counts])
-
-
-@dataclass(frozen=True)
-class Search:
-    """Where parameters may lie, and `spreads`: how far from `start` they are expected to."""
-
-    start: Floats
-    lowest: Floats
-    highest: Floats
-    spreads: Floats
-    goal: float = 0.0  # a modelling error that is small enough
 
 
 @dataclass(frozen=True)
@@ -200,44 +190,32 @@ def _minimized(
     if best.error <= goal:
         return best
 
-    def start_of(shares: Floats) -> Floats:
-        # From 1, since SciPy sizes its first step by the start.
-        return np.clip(guess + (shares - 1) * search.spreads, search.lowest, search.highest)
-
-    def residuals(shares: Floats) -> Floats:
+    def residuals(start: Floats) -> Floats:
         nonlocal best, trials
         trials += 1
         if progress:
             progress(trials / MOST_TRIALS)
         try:
-            values, _ = latest[shares.tobytes()] = outcome(start_of(shares))
+            values, _ = latest[start.tobytes()] = outcome(start)
             errors = points.errors(values)
         except RowFailure:
             if trials == 1:
                 raise _Ended from None
             return np.full(len(first), np.nan)  # the trust region shrinks
         if (error := float(np.mean(errors**2))) < best.error:
-            best = Tuned(values, start_of(shares), error, has_converged=True)
+            best = Tuned(values, start, error, has_converged=True)
             if error <= goal:
                 raise _Ended
         return errors / unit
 
-    def slopes(shares: Floats) -> Floats:
-        values, by_start = latest[shares.tobytes()]
-        return points.slopes(values) @ by_start * search.spreads / unit
+    def slopes(start: Floats) -> Floats:
+        values, by_start = latest[start.tobytes()]
+        return points.slopes(values) @ by_start / unit
 
-    bounds = [1 + (bound - guess) / search.spreads for bound in (search.lowest, search.highest)]
     try:
-        found = least_squares(
-            residuals,
-            np.ones(len(search.start)),
-            slopes,
-            (bounds[0], bounds[1]),
-            ftol=1e-5,
-            xtol=1e-9,
-            gtol=1e-14,
-            max_nfev=MOST_TRIALS,
+        _, has_converged = minimized(
+            residuals, slopes, search, guess, most_trials=MOST_TRIALS, tolerance=1e-5
         )
     except _Ended:
         return best
-    return Tuned(best.values, best.start, best.error, has_converged=found.status > 0)
+    return Tuned(best.values, best.start, best.error, has_converged)

@@ -89,7 +89,7 @@ def _widened(usual: Tuning, coordinates: Coordinates, tests: dict[str, FittedTes
     margins = np.append([max(test.margins, default=1.0) for test in scatters], np.tile(by_shift, 2))
     spreads = np.array([test.spread for test in shifts])
     return Tuning(
-        spreads, usual.thresholds * margins, float(np.mean(spreads[: len(coordinates.sensors)] ** 2))
+        spreads, usual.thresholds * margins, float(np.median(spreads[: len(coordinates.sensors)] ** 2))
     )
 
 

@@ -64,8 +64,10 @@ class Response:
                 self._leave_out(suspect)
 
     def _are_small(self, kind: str, sizes: dict[str, float]) -> bool:
-        rows = self._window.rows[self._hypothesis.onset :]
-        return all(abs(size) < smallest(self._coordinates, kind, name, rows) for name, size in sizes.items())
+        rows, shape = self._window.rows[self._hypothesis.onset :], self._hypothesis.shape
+        return all(
+            abs(size) < smallest(self._coordinates, kind, name, rows, shape) for name, size in sizes.items()
+        )
 
     def _size(self, suspect: Suspect) -> float:
         window, hypothesis = self._window, self._hypothesis

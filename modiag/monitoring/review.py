@@ -84,7 +84,7 @@ def _followed(bank: Bank, block: Block, suspect: Suspect, event: Event) -> tuple
 
 def _outgrown(bank: Bank, block: Block, suspect: Suspect, event: Event) -> Event:
     """A small change becomes an event in the row in which its estimate passes `smallest`."""
-    limit = smallest(bank.coordinates, suspect.kind, suspect.name, block.rows)
+    limit = smallest(bank.coordinates, suspect.kind, suspect.name, block.rows, event.shape)
     error = error_of(suspect, block.end.belief, block.rows)
     if abs(error) < limit:
         return event

@@ -1,4 +1,4 @@
-"""Five years of real measurements, as they are and with 2 % added to CDP from some row on.
+"""Five years of real measurements, fitted on 2011: as they are, and with 2 % added to a sensor.
 
 python -m tools.monitoring.turkey_plant DATA_FOLDER OUTPUT_FOLDER
 The data are gt_2011.csv to gt_2015.csv of Kaya, Tüfekci and Uzun (2019; UCI repository 551; CC BY 4.0).
@@ -6,6 +6,8 @@ The data are gt_2011.csv to gt_2015.csv of Kaya, Tüfekci and Uzun (2019; UCI re
 
 from __future__ import annotations
 
+import collections
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,6 +17,8 @@ import modiag
 
 STUDY = Path(__file__).with_suffix(".toml")
 ONSETS = range(9000, 36000, 3000)
+SENSORS = {"CDP": 0.0, "TAT": 273.15, "GTEP": 0.0}  # what makes each absolute
+FOLLOWED = 800  # rows after the onset
 
 
 def described(event: dict) -> str:
@@ -23,22 +27,40 @@ def described(event: dict) -> str:
     return f"rows {event['row']} to {event['end_row']}: {names}, {event['shape']} {sizes}"
 
 
+def outcome(events: list[dict], sensor: str, onset: int) -> str:
+    """A step that undoes an earlier fault of its sensor is rightly reported as that fault's end."""
+    near = [e for e in events if abs(e["row"] - onset) < 200 and e["detected_row"] >= onset]
+    for event in near:
+        if sensor in (names := [each["name"] for each in event["candidates"]][:2]):
+            return "alone" if len(names) == 1 else "in a pair"
+    if any(e["name"] == sensor and abs((e["end_row"] or 0) - onset) < 200 for e in events):
+        return "as the end of its fault"
+    return "as something else" if near else "missed"
+
+
 def main(data: Path, folder: Path) -> None:
-    files = sorted(data.glob("gt_*.csv"))
-    print("As they are:")
-    for event in modiag.monitor(STUDY, files, output=folder, resume=False).events:
-        print(" ", described(event))
+    files, fitted = sorted(data.glob("gt_*.csv")), folder / "fitted.toml"
+    print(modiag.fit(STUDY, files[0], output=fitted, report=folder / "fit.html"))
     tables = [
         pl.read_csv(file, infer_schema_length=None).rename(str.strip).cast(pl.Float64) for file in files
     ]
-    for onset in ONSETS:
-        factor = 1 + 0.02 * (pl.int_range(pl.len()) >= onset)
-        pl.concat(tables).with_columns(pl.col("CDP") * factor).write_csv(folder / "step.csv")
-        events = modiag.monitor(STUDY, folder / "step.csv").events
-        near = [e for e in events if abs(e["row"] - onset) < 200]
-        found = [f"{described(e)}; alarm after {e['detected_row'] - onset} rows" for e in near]
-        found += [f"it ends {described(e)}" for e in events if abs((e["end_row"] or 0) - onset) < 200]
-        print(f"Step at row {onset}: {' | '.join(found) or 'nothing'}", flush=True)
+    rows = pl.concat(tables).with_columns(time=3600.0 * pl.int_range(pl.len()))
+    plant, counts, done = modiag.load(fitted), collections.Counter(), 0
+    shutil.rmtree(folder / "plain", ignore_errors=True)
+    for onset in [*ONSETS, len(rows)]:
+        with modiag.Monitor(plant, output=folder / "plain") as plain:
+            plain.feed(rows[done:onset])
+        done = onset
+        for sensor, zero in SENSORS.items() if onset in ONSETS else ():
+            shutil.rmtree(folder / "step", ignore_errors=True)
+            shutil.copytree(folder / "plain", folder / "step")
+            with modiag.Monitor(plant, output=folder / "step") as trial:
+                trial.feed(rows[onset : onset + FOLLOWED].with_columns(1.02 * (pl.col(sensor) + zero) - zero))
+            counts[sensor, found := outcome(trial.events, sensor, onset)] += 1
+            news = [described(event) for event in trial.events if event not in plain.events]
+            print(f"{sensor} from row {onset}: {found}. {' | '.join(news)}", flush=True)
+    print("As they are:", *map(described, plain.events), sep="\n  ")
+    print(*(f"{sensor} {found}: {count}" for (sensor, found), count in sorted(counts.items())), sep="\n")
 
 
 if __name__ == "__main__":
