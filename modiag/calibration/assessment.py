@@ -51,7 +51,7 @@ class Assessment:
 
     def worst(self, sensor: int, errors: Floats) -> Condition | None:
         """The range of one input in which the mean error is largest, if chance does not explain it."""
-        found, errors = [], np.where(self.is_spike, np.nan, errors)[:, sensor]
+        found, errors = list[Condition](), np.where(self.is_spike, np.nan, errors)[:, sensor]
         for k, values in enumerate(self.inputs.T):
             is_known = np.isfinite(values) & np.isfinite(errors)
             values, known = values[is_known], errors[is_known]
@@ -64,9 +64,8 @@ class Assessment:
                     place = Condition(
                         k, float(values[inside].min()), float(values[inside].max()), float(mean)
                     )
-                    found.append((abs(mean) - doubt, place))
-        clear, place = max(found, key=lambda pair: pair[0]) if found else (0.0, None)
-        return place if clear > 0 else None
+                    found += [place] * bool(abs(mean) > doubt)
+        return max(found, key=lambda place: abs(place.error), default=None)
 
 
 def assessed(predictor: Predictor, before: Estimate, found: Calibrated) -> Assessment:

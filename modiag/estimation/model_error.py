@@ -138,7 +138,11 @@ class ModelError:
         terms, calm = region.shape_terms(inputs), self._factors(region.scatter_terms(inputs, None))
         within = abs(((terms @ self.shape_covariance) * terms).sum(axis=2).T)
         beyond = region.excess(inputs) ** 2 @ self.growth.T**2 * np.minimum(calm, 1.0) ** 2
-        return np.sqrt(within), np.sqrt(beyond if self.is_final else within + beyond)
+        if not self.is_final:
+            return 0 * within, np.sqrt(within + beyond)
+        # Fitted parameters have taken up the straight part of the error, and the rest curves away.
+        curving = 1 + 2 * ((region.excess(inputs) * region.weights) ** 2).sum(axis=1, keepdims=True)
+        return np.sqrt(within), np.sqrt(beyond) * curving
 
     def scatter_at(self, inputs: Floats, before: Floats) -> Floats:
         """By row and sensor."""
