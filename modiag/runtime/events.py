@@ -19,7 +19,7 @@ from modiag.runtime.delays import next_jump, record
 # The flags. RESTLESS is the mode, counted from 1, that kept an iteration from ending. JUMPS counts `reinit`s.
 IS_HELD, IS_EVENT, IS_TERMINAL, IS_UNDELAYED, RESTLESS, REACHED, ASKED_FOR, JUMPS, LOOK, LAST_LOOK = range(10)
 _MOST_PASSES = 1000
-_TURNS_TOGETHER = 6
+_TURNS_TOGETHER, _TURNS_BY_RULE = 6, 60
 
 
 class Layout(NamedTuple):
@@ -204,14 +204,28 @@ def mode_finder(equations: Callable[..., int], at: Layout) -> Callable[..., int]
     @compiled
     def by_trial(t: float, x: Floats, u: Floats, p: Floats, w: Floats, dx: Floats, y: Floats) -> int:
         """Flip the looped relations that are wrong. Later only the first of them: Murty's rule, which
-        ends for any network of diodes."""
+        ends for any network of diodes. With positive feedback it may not, as when a trigger must jump
+        from one limit to the other, so then each relation is flipped in turn, wrong or not."""
+        last_kick, cycling = _TURNS_BY_RULE + _TURNS_TOGETHER * at.looped_count, np.empty(at.looped_count)
         for turn in range(200 + 10 * at.looped_count):
             status = equations(t, x, u, p, w, dx, y)
-            if status == FAILED or not differs(w, at.modes, at.next, at.looped_count):
+            is_kicked = _TURNS_BY_RULE < turn <= last_kick
+            if status == FAILED:
+                if not is_kicked:
+                    return status
+            elif not differs(w, at.modes, at.next, at.looped_count):
                 return status
+            if _TURNS_BY_RULE <= turn <= last_kick and (turn - _TURNS_BY_RULE) % _TURNS_TOGETHER == 0:
+                for k in range(at.looped_count):
+                    cycling[k] = cycling[k] if is_kicked else w[at.modes + k]
+                    is_due = k == (turn - _TURNS_BY_RULE) // _TURNS_TOGETHER
+                    w[at.modes + k] = 1.0 - cycling[k] if is_due else cycling[k]
+                continue
             for k in range(at.looped_count):
                 if w[at.modes + k] != w[at.next + k]:
-                    is_tie = turn > 2 * _TURNS_TOGETHER and widen_band(w, at, k, 1e-9 if turn < 60 else 1e-6)
+                    is_narrow = w[at.bands + k] < 1e-12 * max(w[at.nominals + k], w[at.peaks + k])
+                    widest = 1e-6 if turn >= last_kick else 1e-9 if is_narrow else 0.0
+                    is_tie = turn > 2 * _TURNS_TOGETHER and widen_band(w, at, k, widest)
                     if not is_tie:
                         w[at.modes + k] = w[at.next + k]
                     if turn > _TURNS_TOGETHER:

@@ -219,7 +219,7 @@ class Integrand:
             if method(*self.point(t, x), self.w, self._dx, self._seen) == FAILED:
                 refusal = self.look_refusal(t)
                 self.w[: len(before[0])], x[:] = before
-                if is_first or not self._switches_alone(t, x):
+                if is_first or not (self.has_guesses and self._watch.culprit and self._switches_alone(t, x)):
                     raise refusal
         elif self.needs_watching and not self.look(t, x):
             raise self.look_refusal(t)

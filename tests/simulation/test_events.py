@@ -130,3 +130,12 @@ def test_past_a_fold_the_run_jumps_to_the_other_solution(simulated):
     q = result["q"]
     assert q**3 - 3 * q == pytest.approx(-result.time, abs=1e-6)
     assert ((q > 1) == (result.time < 2)).all()
+
+
+def test_a_trigger_jumps_from_one_limit_to_the_other(simulated):
+    body = """Real x(start = 0, fixed = true); Real y(start = -1); Real e;
+    equation der(x) = -y; e = 1e4 * (x + y);
+    y = homotopy(if e > 1 then 1 elseif e < -1 then -1 else e, -1);"""
+    result, peak = simulated(body, stop=20, interval=0.25), 1 - 1e-4
+    triangle = abs((result.time - peak) % (4 * peak) - 2 * peak) - peak
+    assert result["x"] == pytest.approx(triangle, abs=3e-6)
