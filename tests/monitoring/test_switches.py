@@ -109,7 +109,9 @@ def test_a_state_that_jumps_and_a_clock_that_starts_late(write):
         end Bucket;
         """,
     )
-    study = write("s.toml", 'model = "bucket.mo"\nsample_time = 2\nsensors.level.sigma = 0.01\n[health.clog]')
+    study = write(
+        "s.toml", 'model = "bucket.mo"\nsample_time = 2\nsensors.level.sigma = 0.01\nhealth.clog.drift = 5e-4'
+    )
     time = 1_700_000_020.0 + 2 * np.arange(1200)
     fed = 50 * (time // 100 - time[0] // 100) + np.minimum(time % 100, 50)
     level = (0.1 + 0.03 * 0.93 * fed) % 1 + np.random.default_rng(0).normal(0, 0.01, len(time))

@@ -1,10 +1,11 @@
 """A simulated year of minutes: five washes, stops, changes of load, and p3 reading 10 % high throughout.
 
-python -m tools.monitoring.year FOLDER [SEED...]
+python -m tools.monitoring.year FOLDER [SEED...] [--against OTHER_PYTHON]
 """
 
 from __future__ import annotations
 
+import argparse
 import datetime
 import json
 import subprocess
@@ -60,7 +61,7 @@ def measured(command: list[str]) -> str:
     return f"{time.perf_counter() - began:.0f} s, {cpu:.0f} s of CPU, {memory / 1e6:.0f} MB"
 
 
-def main(folder: Path, seeds: list[int]) -> None:
+def main(folder: Path, seeds: list[int], other: str | None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     plan = scenario()
     truth = engine.truth_of(plan)
@@ -108,8 +109,17 @@ def main(folder: Path, seeds: list[int]) -> None:
             "year": day >= 0,
         }.items():
             kept = error[is_used & season & (since > 60)]
-            print(f"  eta_C1 in {name}: off by {kept.max():.3f} at most, {np.sqrt((kept**2).mean()):.3f} rms")
+            print(
+                f"  eta_C1 in {name}: off by {kept.max():.3f} at most, {np.sqrt((kept**2).mean()):.3f} rms",
+                flush=True,
+            )
+    if other:
+        print(f"The other release: {measured([other, *command[1:-2], str(folder / 'other'), '--fresh'])}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), [int(seed) for seed in sys.argv[2:]] or [0])
+    parser = argparse.ArgumentParser()
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("seeds", type=int, nargs="*", default=[0])
+    parser.add_argument("--against", dest="other")
+    main(**vars(parser.parse_args()))
