@@ -12,9 +12,10 @@ from modiag.errors import ModiagError, Place
 from modiag.files import PathLike, read_text, writing
 from modiag.monitoring.monitor import monitored, subject_of
 from modiag.monitoring.results.monitoring import Monitoring
-from modiag.observers.convert import convert
+from modiag.observers.export import module_source
+from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.synthesize import synthesize
-from modiag.study.plant import load
+from modiag.study.plant import load, problem_of
 
 _MARK = "# Written by `modiag demo`.\n"
 _SIMULATING = 0.2  # of the work
@@ -44,8 +45,9 @@ def demo(output: PathLike = "modiag-demo", *, progress: Callable[[float], None] 
     engine, plant, data = load(study), studies / "two_shaft_plant.toml", folder / "simulated_season.csv"
     with doing("Analysing the engine"):
         analyze(engine, report=folder / "analysis.html")
-    with doing("Exporting its observer"):
-        convert(engine, folder / "observer.py")
+    with doing("Exporting its observer"), writing(folder / "observer.py") as file:
+        # Trying the gain across the inputs' range takes seconds, and changes nothing in the file.
+        file.write(module_source(dynamics_of(problem_of(engine)), tries_range=False))
     with doing("Simulating a season"):
         synthesize(plant, scenario, output=data, progress=lambda share: tell(_SIMULATING * share))
     return monitored(

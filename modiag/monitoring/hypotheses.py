@@ -19,6 +19,7 @@ from modiag.runtime.filtering import OUTSIDE
 
 _MOST_JUMPS = 6
 _MOST_OF_A_KIND = 2  # of the explanations that need several runs each
+_EARLY = 2 * FIRST_ROWS  # after such an alarm, the first estimate may be too far off for a linear ranking
 _OFFSETS = (-30.0, -10.0, 10.0, 30.0)  # sigmas, from which a search starts
 _CALM_ROWS = 20  # after a burst, to call it over
 
@@ -52,10 +53,6 @@ _THERE_ALREADY = 3.0  # a fault is likelier to be older than the log than to com
 _KNOWN_CAUSE = 6.0  # one that is present already is likelier to change than another is to come
 
 
-def hypotheses(window: Window) -> list[Hypothesis]:
-    return _Explanations(window).worth_a_trial()
-
-
 def _rank(hypothesis: Hypothesis) -> float:
     assert hypothesis.jump is not None
     return -hypothesis.jump.evidence - log_prior(hypothesis)
@@ -71,7 +68,9 @@ def noise_of(values: np.ndarray) -> float:
     return float(np.sqrt((bends**2).mean() / 6)) if len(bends) else 0.0
 
 
-class _Explanations:
+class Explanations:
+    """`last_resorts` are found along with those `worth_a_trial`. They take long, and are seldom right."""
+
     def __init__(self, window: Window) -> None:
         self._window, self._coordinates, self._subject = window, window.coordinates, window.bank.subject
         self._jumps = Jumps(window.kalman, window.null, window.alarm)
@@ -81,6 +80,7 @@ class _Explanations:
         self._sensors = [each for each in self._coordinates.sensors if window.state.in_use[each.index]]
         self._suspects = [*self._sensors, *self._coordinates.drives]
         self._begin, self._end = self._burst()
+        self.last_resorts: list[Hypothesis] = []
 
     def worth_a_trial(self) -> list[Hypothesis]:
         jumps = sorted([*self._errors(), *self._two_sensors(), *self._health()], key=_rank)
@@ -88,11 +88,16 @@ class _Explanations:
         firsts = {(h.kind, h.shape, len(h.names) > 1): h for h in reversed(jumps)}
         least = -0.5 * _rank(jumps[0]) - 10 if jumps else 0.0
         worthy = {id(h): h for h in [*jumps[:_MOST_JUMPS], *firsts.values()] if -_rank(h) > least}
+        from_start = list(self._from_the_start())
+        if self._window.alarm >= _EARLY:
+            self.last_resorts = [h for h in from_start if -_rank(h) <= least]
+            self.last_resorts += self._other_minima(from_start)
+            from_start = [h for h in from_start if -_rank(h) > least]
         return [
             *worthy.values(),
             *self._varying(jumps),
             *self._rivals(),
-            *self._from_the_start(),
+            *from_start,
             *self._recoveries(),
             *self._lost_states(),
             *self._switches(),
@@ -177,22 +182,13 @@ class _Explanations:
         first = window.blocks[0].start
         if not first.is_first:
             return
-        # After an early alarm the first estimate may be too far off for the linear ranking to hold.
-        is_early, found = window.alarm < 2 * FIRST_ROWS, []
+        is_early, found = window.alarm < _EARLY, []
         for suspect, shape in itertools.product(self._suspects, ("step", "gain")):
             if (moved := suspect.offset if shape == "step" else suspect.gain) is not None:
                 for jump in self._first_jumps(suspect, moved, is_early=is_early):
                     later = self._jump_of(suspect, shape, jump)
                     found.append(replace(later, prior=later.prior + _THERE_ALREADY, is_from_start=True))
-        found = found if is_early else sorted(found, key=_rank)[: 2 * _MOST_OF_A_KIND]
-        yield from found
-        # An offset that a state has taken up, as a voltage's by the charge, may leave several minima.
-        best = next((each for each in found if (each.kind, each.shape) == ("sensor", "step")), None)
-        if best and best.jump and not is_early and not window.state.events:
-            unit = np.append(np.zeros(len(states)), window.kalman.sigmas[best.suspects[0].index])
-            prior = np.maximum(best.jump.prior, max(_OFFSETS) * unit)
-            for sigmas in _OFFSETS:
-                yield replace(best, jump=replace(best.jump, size=sigmas * unit, prior=prior))
+        yield from found if is_early else sorted(found, key=_rank)[: 2 * _MOST_OF_A_KIND]
         if states:
             yield (anew := replace(self._settling("settling", states, 0), is_from_start=True))
             for sensor in self._sensors if is_early else ():  # in a wrong unit, its noise is wrong too
@@ -203,6 +199,17 @@ class _Explanations:
                     yield replace(
                         self._of(sensor, "erratic", 0), jump=anew.jump, noise=noise, is_from_start=True
                     )
+
+    def _other_minima(self, from_start: Sequence[Hypothesis]) -> Iterator[Hypothesis]:
+        """An offset that a state has taken up, as a voltage's by the charge, may leave several."""
+        best = next((each for each in from_start if (each.kind, each.shape) == ("sensor", "step")), None)
+        if best and best.jump and not self._window.state.events:
+            unit = np.append(
+                np.zeros(self._subject.count), self._window.kalman.sigmas[best.suspects[0].index]
+            )
+            prior = np.maximum(best.jump.prior, max(_OFFSETS) * unit)
+            for sigmas in _OFFSETS:
+                yield replace(best, jump=replace(best.jump, size=sigmas * unit, prior=prior))
 
     def _first_values(self, instrument: Suspect) -> list[float]:
         """What it has logged, and what was expected."""

@@ -12,8 +12,8 @@ from modiag.estimation.rows import Rows
 from modiag.monitoring.bank import Bank, Block
 from modiag.monitoring.events import Candidate
 from modiag.monitoring.fit import fit_of
-from modiag.monitoring.hypotheses import hypotheses
-from modiag.monitoring.window import Trial, Window
+from modiag.monitoring.hypotheses import Explanations
+from modiag.monitoring.window import Hypothesis, Trial, Window
 from modiag.runtime.basics import Floats
 
 # Rows after the alarm: to part two things that happen close together, as a rule, and in doubt.
@@ -120,12 +120,25 @@ def _as_unexplained(found: Diagnosis) -> Diagnosis:
     return replace(found, best=best, candidates=(Candidate("unexplained", "unexplained", 1.0),))
 
 
+def _trials(window: Window) -> list[Trial]:
+    """The likeliest first."""
+    explanations = Explanations(window)
+
+    def tried(hypotheses: Sequence[Hypothesis]) -> list[Trial]:
+        for hypothesis in hypotheses:
+            window.belief_before(hypothesis.onset)
+        return window.bank.each([partial(window.trial, hypothesis) for hypothesis in hypotheses])
+
+    trials = tried(explanations.worth_a_trial())
+    best = max(trials, key=lambda trial: trial.score)
+    is_simple = best.hypothesis.jump is not None and best.fit.bias < 1 + best.fit.bias_margin
+    if best.score >= _LEAST_SCORE and not is_simple:
+        trials += tried(explanations.last_resorts)
+    return sorted(trials, key=lambda trial: -trial.score)
+
+
 def _weighed(window: Window, *, is_complete: bool) -> Diagnosis:
-    tried = hypotheses(window)
-    for hypothesis in tried:
-        window.belief_before(hypothesis.onset)
-    trials = window.bank.each([partial(window.trial, hypothesis) for hypothesis in tried])
-    trials.sort(key=lambda trial: -trial.score)
+    trials = _trials(window)
     best, health = trials[0], window.coordinates.health
     if best.score < _LEAST_SCORE:
         return Diagnosis(window, tuple(trials), None, (), np.zeros(len(health)), is_complete)

@@ -34,7 +34,9 @@ def signals_of(dynamics: Dynamics) -> dict[str, list[Named]]:
     }
 
 
-def module_source(dynamics: Dynamics, entries: Mapping[str, InputEntry] | None = None) -> str:
+def module_source(
+    dynamics: Dynamics, entries: Mapping[str, InputEntry] | None = None, *, tries_range: bool = True
+) -> str:
     """`entries` are the study's inputs, across whose range the constant gain is tried."""
     problem = dynamics.reduction.problem
     point = operating_point(dynamics)
@@ -51,7 +53,8 @@ def module_source(dynamics: Dynamics, entries: Mapping[str, InputEntry] | None =
         design = ObserverDesign(dynamics, point)
         design.sampled  # noqa: B018  (refuses a sample time at which no gain is stable)
         plant, continuous = design.plant, design.continuous
-        warn_of_range(design, entries or {})
+        if tries_range:
+            warn_of_range(design, entries or {})
         constants |= {
             "Q": Constant(continuous.Q, "The continuous design: noise intensities, and K = P C' R^-1"),
             "R": Constant(continuous.R),
