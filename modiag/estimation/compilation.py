@@ -69,6 +69,7 @@ class Compilation:
     def __init__(self, dynamics: Dynamics, equations: int) -> None:
         self._dynamics, self.is_compiled = dynamics, False
         self._seconds_a_row, self._seconds = 1e-3 + 1.5e-5 * equations, 0.0
+        self._worth_building = _WORTH_BUILDING + equations / 500
         self._has_compiler = compiler() is not None
         self._functions: dict[bool, Functions] = {}
 
@@ -76,14 +77,14 @@ class Compilation:
         """At the start of a run."""
         seconds, self._seconds = rows * self._seconds_a_row, 0.0
         if self._has_compiler:
-            self.is_compiled |= seconds > _WORTH_BUILDING / 2
+            self.is_compiled |= seconds > self._worth_building / 2
         else:
             self.is_compiled |= seconds > _WORTH_NUMBA or (seconds > _WORTH_LOADING and self._is_cached())
 
     def count(self, rows: int) -> None:
         """Explaining alarms may take more than the data themselves."""
         self._seconds += rows * self._seconds_a_row
-        self.is_compiled |= self._seconds > (_WORTH_BUILDING if self._has_compiler else _WORTH_NUMBA / 2)
+        self.is_compiled |= self._seconds > (self._worth_building if self._has_compiler else _WORTH_NUMBA / 2)
 
     def _is_cached(self) -> bool:
         files = [getattr(module, "__file__", None) for module in (self.module(numba=True), _filter_module())]

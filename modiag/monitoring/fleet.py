@@ -121,7 +121,7 @@ def _prepared(jobs: list[UnitJob], *, is_local: bool) -> list[UnitJob]:
 
 
 def _compile(subject: Subject) -> None:
-    """Run one row, so that Numba compiles the filter and the model, and keeps them for other processes."""
+    """Run one row, so that the filter and the model are compiled, and kept for other processes."""
     point, calibration = (
         subject.points[0],
         Calibration.from_study(subject, subject.problem.sample_time or 1.0, 0.0),
