@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from modiag.estimation.coordinates import Coordinates
 from modiag.estimation.rows import Rows
+from modiag.model.problem import Noise
+from modiag.monitoring.events import Candidate, Event
+from modiag.study.schema import Entry
 
+_KNOCK_ON = 4.0  # times `smallest`
 _WANDER = 4.0  # standard deviations
 
 
 def smallest(coordinates: Coordinates, kind: str, name: str, rows: Rows, shape: str) -> float:
     """A percentage is of an instrument's mean in these rows, or of a parameter's value, or else of 1."""
-    subject, study = coordinates.subject, coordinates.subject.study
-    tables = {"sensor": study.sensors, "input": study.inputs, "fault": study.faults, "health": study.health}
-    entry, suspect = tables[kind].get(name), coordinates.suspect(kind, name)  # type: ignore[attr-defined]
+    subject, given, suspect = (
+        coordinates.subject,
+        _given(coordinates, kind, name),
+        coordinates.suspect(kind, name),
+    )
     k = suspect.index if suspect else subject.health.index(name)
-    if not (entry and entry.smallest):
+    if given is None:
         if kind == "sensor":
             # A course that stays within the model's own slow error is more of that.
             wander = _WANDER * coordinates.error.slow[k] if coordinates.error and shape == "varying" else 0.0
@@ -28,4 +37,42 @@ def smallest(coordinates: Coordinates, kind: str, name: str, rows: Rows, shape: 
     else:
         values = subject.nominal if kind == "health" else np.append(subject.dynamics.u0, subject.dynamics.p0)
         usual = float(values[k]) or 1.0
-    return float(entry.smallest.at(usual))
+    return float(given.at(usual))
+
+
+def reported(coordinates: Coordinates, events: Sequence[Event]) -> list[Event]:
+    """Without the small ones. A modest change after a fault may be the model's error, and is not blamed.
+
+    A fault takes a plant, through its controller, to where no healthy row has been. That matters where the
+    model has a slow error already, and `smallest` says how much the plant varies.
+    """
+    found = [event for event in events if not event.is_small]
+    if not coordinates.error or not coordinates.error.slow.any():
+        return found
+    faults = [event for event in found if coordinates.suspect(event.cause, event.name)]
+
+    def is_knock_on(event: Event) -> bool:
+        earlier = [x for x in faults if x.name != event.name and x.detected_row < event.detected_row]
+        is_second = any(other.end_row is None or other.end_row > event.row for other in earlier)
+        return is_second and abs(event.size[0][1]) < _KNOCK_ON * _stated(coordinates, event)
+
+    def unblamed(event: Event) -> Event:
+        rivals = (Candidate("unexplained", "unexplained", None), Candidate(event.cause, event.name, None))
+        return replace(
+            event, kind="unexplained", name="unexplained", shape="erratic", size=(), candidates=rivals
+        )
+
+    return [unblamed(event) if event in faults and is_knock_on(event) else event for event in found]
+
+
+def _stated(coordinates: Coordinates, event: Event) -> float:
+    """Its `smallest` at the design point, or zero if the study has none."""
+    point = coordinates.subject.points[0]
+    row = Rows(np.zeros(1, np.int64), np.zeros(1), point.u[None], point.y[None])
+    is_given = _given(coordinates, event.cause, event.name) is not None
+    return smallest(coordinates, event.cause, event.name, row, event.shape) if is_given else 0.0
+
+
+def _given(coordinates: Coordinates, kind: str, name: str) -> Noise | None:
+    entry: Entry | None = getattr(coordinates.subject.study, kind + "s" * (kind != "health")).get(name)
+    return entry.smallest if entry else None

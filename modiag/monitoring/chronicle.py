@@ -16,6 +16,7 @@ import polars as pl
 from modiag.estimation.screening import FROZEN, KEPT, MISSING
 from modiag.estimation.subject import Subject
 from modiag.monitoring import credibility, wear
+from modiag.monitoring.allowance import reported
 from modiag.monitoring.bank import Bank
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.tables import Table
@@ -105,7 +106,7 @@ class Chronicle:
         ahead = copy.copy(self)
         if rest is not None:
             ahead._read_track(rest)
-        causes = credibility.with_coincidences(self._with_frozen([e for e in found if not e.is_small]))
+        causes = credibility.with_coincidences(self._with_frozen(reported(self._bank.coordinates, found)))
         causes += [event for bounds in ahead._bounds for event in bounds.events]
         self._read_limits(causes)
         limits = self._limits if rest is None else self._crossed(self._limits, rest, causes)

@@ -60,3 +60,16 @@ def test_thresholds_rise_only_for_scores_that_are_wider_than_they_should_be():
     scores = np.random.default_rng(0).normal(size=20_000)
     assert margin(scores - 0.5, 15.0) == 1
     assert 3 < margin(2 * scores - 0.5, 15.0) < 6  # the tail's scale is the variance, 4
+
+
+@pytest.mark.parametrize(
+    ("size", "second"), [(0.035, ("unexplained", "unexplained")), (0.15, ("sensor", "h2"))]
+)
+def test_a_modest_change_after_a_fault_is_not_blamed_if_the_model_wanders(size, second, tmp_path):
+    data, random = tanks(2400), np.random.default_rng(3)
+    data["h2"] += 0.003 * np.convolve(random.normal(size=2429), np.ones(30) / 30**0.5, "valid")
+    data["q2"] += step(2400, 1600, 0.002)
+    data["h2"] += step(2400, 2200, size)
+    baseline = "[monitor]\nbaseline = [0, 15000]"
+    study = study_with(tmp_path, baseline, "[sensors]", "[sensors]\nh2.smallest = 0.015")
+    assert named(modiag.monitor(study, data)) == [("sensor", "q2"), second]
