@@ -1,4 +1,4 @@
-"""Sensors whose constant error looks like wear. Without such a sensor, that wear cannot be seen."""
+"""Instruments whose constant error looks like wear. Without such a sensor, that wear cannot be seen."""
 
 from __future__ import annotations
 
@@ -40,3 +40,13 @@ def blind_spots(subject: Subject, sigmas: Floats, sizes: Floats) -> list[BlindSp
         )
         for j in np.flatnonzero(left_over < _VISIBLE)
     ]
+
+
+def blind_inputs(subject: Subject, sigmas: Floats, sizes: Floats) -> list[str]:
+    """The measured inputs whose constant error moves the readings as some wear does."""
+    if not subject.health or not subject.settles:
+        return []
+    wear, drives = np.hsplit(subject.influence() / sigmas[:, None], [len(sizes)])
+    left_over = drives - wear * sizes @ np.linalg.pinv(wear * sizes, rcond=1e-9) @ drives
+    is_blind = np.linalg.norm(left_over, axis=0) < _VISIBLE * np.linalg.norm(drives, axis=0)
+    return [name for (kind, name), k in subject.suspects.items() if kind == "input" and is_blind[k]]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from modiag.data.display import labels_of
 from modiag.estimation.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.monitoring import compressor_fouling, credibility, wear
-from modiag.monitoring.blind_spots import blind_spots
+from modiag.monitoring.blind_spots import blind_inputs, blind_spots
 from modiag.monitoring.chronicle import Chronicle, courses_of, is_used
 from modiag.monitoring.costs.wear_cost import WearCost, wear_cost
 from modiag.monitoring.stream import Outcome
@@ -32,9 +32,9 @@ class Findings:
         self._is_used = is_used(self.track)
         self.used: NDArray[np.int64] = self.track["row"].to_numpy()[self._is_used]
         self._coordinates = coordinates = outcome.bank.coordinates
-        self.blind_spots = blind_spots(
-            self.subject, coordinates.sigmas, coordinates.prior[coordinates.health]
-        )
+        sizes = coordinates.prior[coordinates.health]
+        self.blind_spots = blind_spots(self.subject, coordinates.sigmas, sizes)
+        self.blind_inputs = blind_inputs(self.subject, coordinates.sigmas, sizes)
         chronicle = Chronicle(outcome.bank, Table.of(outcome.clock), Table.of(self.track))
         self.events = chronicle.events(outcome.last.events)
         self.is_credible = credibility.credible_rows(self.events, self.used)

@@ -184,3 +184,13 @@ def test_a_model_without_inputs_or_health_is_monitored(watch, write):
     y = 1 + step(400, 250, 0.1) + np.random.default_rng(0).normal(0, 0.01, 400)
     result = watch({"y": y}, write("s.toml", 'model = "m.mof"\nsample_time = 0.1'), compiled=False)
     assert (only_event(result)["name"], only_event(result)["row"], result.health) == ("y", 250, {})
+
+
+@pytest.mark.parametrize(("worn", "is_named"), [("pump_wear.drift = 2e-5", True), ("", False)])
+def test_the_meter_of_an_input_that_acts_as_wear_does_is_named(watch, tmp_path, worn, is_named):
+    # The flow is speed*(1 - pump_wear), so no sensor can tell the two apart. A clog is another matter.
+    study = study_with(
+        tmp_path, "", "value = 1.0", "value = 1.0\nsigma = 0.002", "pump_wear.drift = 2e-5", worn
+    )
+    result = watch(tanks(100), study, compiled=False)
+    assert ("speed would pass for wear" in said(result)) == is_named

@@ -90,8 +90,8 @@ def certainty_of(findings: Findings, doubts: list[str]) -> Answer:
         label = findings.labels[vaguest.name]
         band = label.change_text(2 * float(vaguest.sigmas[-1]), 2, signed=False)
         details.append(f"The least certain estimate is {label}, to ±{band}.")
-    if findings.blind_spots:
-        sensors = listing((spot.sensor for spot in findings.blind_spots), 6)
+    if blind := [*(spot.sensor for spot in findings.blind_spots), *findings.blind_inputs]:
+        sensors = listing(blind, 8)
         details.append(f"A slow drift of {sensors} would pass for wear: check these before costly work.")
     for sensor, signals in list(findings.subject.loops.items())[:3]:
         details.append(
