@@ -16,6 +16,7 @@ from scipy.sparse import coo_array
 from modiag.analysis.pivots import rate_pivots
 from modiag.model import expression as ex
 from modiag.model.expression import Expr
+from modiag.model.linear import numeric_terms
 from modiag.model.traversal import symbols
 
 _LARGEST_GAIN = 1e6  # a chain that amplifies more, as along a ladder, loses the digits of its guesses
@@ -34,28 +35,9 @@ class Tearing:
 
 def constant_coefficients(residual: Expr) -> dict[Expr, float]:
     """The symbols that stand in the expression only as a number times themselves."""
-    terms: dict[Expr, float] = {}
-    others = []
-    stack = [(residual, 1.0)]
-    for _ in range(100_000):  # shared sums are walked once for each use
-        if not stack:
-            break
-        expr, factor = stack.pop()
-        op, args = expr.op, expr.args
-        if op == "symbol":
-            terms[expr] = terms.get(expr, 0.0) + factor
-        elif op in ("add", "subtract"):
-            stack += [(args[1], factor if op == "add" else -factor), (args[0], factor)]
-        elif op == "negate":
-            stack.append((args[0], -factor))
-        elif op == "multiply" and args[0].op == "constant":
-            stack.append((args[1], factor * args[0].data))
-        elif op == "divide" and args[1].op == "constant" and args[1] is not ex.ZERO:
-            stack.append((args[0], factor / args[1].data))
-        else:
-            others.append(expr)
-    tangled = set(symbols(*others, *(expr for expr, _ in stack)))
-    return {symbol: value for symbol, value in terms.items() if value and symbol not in tangled}
+    terms, others = numeric_terms(residual)
+    nonlinear = {ex.ONE, *symbols(*others)}
+    return {symbol: value for symbol, value in terms.items() if symbol not in nonlinear}
 
 
 def tear(

@@ -62,7 +62,14 @@ def isolate(lhs: Expr, rhs: Expr, unknown: Expr) -> tuple[Expr, Expr] | None:
 
 def numeric_form(root: Expr) -> dict[Expr, float] | None:
     """Write an expression as Σ number·symbol, with the constant term under ONE, if it is one."""
+    form, others = numeric_terms(root)
+    return None if others else form
+
+
+def numeric_terms(root: Expr) -> tuple[dict[Expr, float], list[Expr]]:
+    """The terms of a sum that are number·symbol, with the constant under ONE; and the other terms."""
     form: dict[Expr, float] = {}
+    others = []
     stack = [(root, 1.0)]
     budget = 100_000  # shared sums are walked once for each use
     while stack and budget:
@@ -82,8 +89,8 @@ def numeric_form(root: Expr) -> dict[Expr, float] | None:
         elif op == "divide" and args[1].op == "constant" and args[1] is not ZERO:
             stack.append((args[0], factor / args[1].data))
         else:
-            return None
-    return None if stack else {key: value for key, value in form.items() if value}
+            others.append(expr)
+    return {key: value for key, value in form.items() if value}, others + [expr for expr, _ in stack]
 
 
 class LinearSystem(Callee):

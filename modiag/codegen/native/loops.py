@@ -111,7 +111,8 @@ class _Function:
         self._numbers = itertools.count()
 
     def text(self, name: str) -> str:
-        types, parameters = [], []
+        types: list[str] = []
+        parameters = []
         for parameter in self._node.args.args:
             if not (kind := _TYPES.get(ast.unparse(parameter.annotation or parameter))):
                 types.append(kind := f"T{len(types)}")
