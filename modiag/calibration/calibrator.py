@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -55,7 +56,7 @@ def plain_estimate(
     return Estimate(values, np.ones(count), sigmas, error)
 
 
-def _no_shape(region: Region, count: int) -> dict[str, Floats]:
+def _no_shape(region: Region, count: int) -> dict[str, Any]:
     terms = len(region.terms)
     return {
         "shape": np.zeros((count, terms)),
@@ -221,7 +222,8 @@ class Calibrator:
         """The unknowns as they would be without these rows, to first order."""
         priors = self._priors()
         rest = posterior(found.information - found.informations[fold], priors.spreads)[0]
-        return np.clip(self._estimate.unknowns - rest @ found.slopes[fold], priors.lowest, priors.highest)
+        unknowns: Floats = self._estimate.unknowns - rest @ found.slopes[fold]
+        return np.clip(unknowns, priors.lowest, priors.highest)
 
     def _finished(self, found: NormalEquations, seen: Disturbances) -> Calibrated:
         unknowns, self._tether = [self._without(fold, found) for fold in range(FOLDS)], None

@@ -12,7 +12,7 @@ from modiag.errors import ModiagError, listing, suggest
 from modiag.estimation.subject import Subject
 from modiag.model import expression as ex
 from modiag.model.dae import Role, Variable
-from modiag.model.problem import Problem
+from modiag.model.problem import Fault, Health, Problem
 from modiag.parser import syntax as s
 from modiag.parser.dialects import FlatFile
 from modiag.parser.names import normalize
@@ -36,7 +36,7 @@ class Reason:
 def candidates(target: Target, problem: Problem) -> tuple[list[str], dict[str, Reason]]:
     """The study's list, or else all that are plain numbers; and why the model's others are left alone."""
     variables, study = problem.model.variables, target.study
-    parts = {"health": problem.health, "fault": problem.faults}
+    parts: dict[str, Sequence[Health | Fault]] = {"health": problem.health, "fault": problem.faults}
     taken = {each.symbol.data[0]: kind for kind, some in parts.items() for each in some if each.symbol}
     real = {v.name: v for v in problem.model.having(Role.PARAMETER) if v.type == "Real"}
     for key in ("parameters", "priors", "bounds"):
@@ -105,7 +105,8 @@ def _check(
 def search_of(subject: Subject, names: Sequence[str], sizes: Floats) -> Search:
     """`sizes` are those of the subject's states and drives. A parameter keeps its sign unless told."""
     keys, target, found = subject.study.fit, subject.target, []
-    bounds, priors = ({normalize(k): x for k, x in table.items()} for table in (keys.bounds, keys.priors))
+    bounds = {normalize(name): pair for name, pair in keys.bounds.items()}
+    priors = {normalize(name): sigma for name, sigma in keys.priors.items()}
     for name in names:
         entry = subject.entry_of(name)
         variable, value = subject.variables[entry], float(subject.dynamics.p0[subject.parameter_of(name)])

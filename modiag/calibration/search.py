@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -27,8 +27,13 @@ class Search:
         return Search(self.start[chosen], self.lowest[chosen], self.highest[chosen], self.spreads[chosen])
 
     def __add__(self, more: Search) -> Search:
-        keys = ("start", "lowest", "highest", "spreads")
-        return replace(self, **{key: np.append(getattr(self, key), getattr(more, key)) for key in keys})
+        return Search(
+            np.append(self.start, more.start),
+            np.append(self.lowest, more.lowest),
+            np.append(self.highest, more.highest),
+            np.append(self.spreads, more.spreads),
+            self.goal,
+        )
 
     def is_at_bound(self, values: Floats) -> Floats:
         return np.asarray(np.minimum(values - self.lowest, self.highest - values) < 1e-3 * self.spreads)
@@ -53,11 +58,17 @@ def minimized(
         # From 1, since SciPy sizes its first step by the start.
         return np.clip(guess + (shares - 1) * search.spreads, search.lowest, search.highest)
 
+    def errors_at(shares: Floats) -> Floats:
+        return errors(values_of(shares))
+
+    def slopes_at(shares: Floats) -> Floats:
+        return slopes(values_of(shares)) * search.spreads
+
     lowest, highest = (1 + (bound - guess) / search.spreads for bound in (search.lowest, search.highest))
     found = least_squares(
-        lambda shares: errors(values_of(shares)),
+        errors_at,
         np.ones(len(guess)),
-        lambda shares: slopes(values_of(shares)) * search.spreads,
+        slopes_at,
         (lowest, highest),
         ftol=tolerance,
         xtol=1e-9,

@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from modiag.estimation.model_error import Region
 from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
+from modiag.runtime.filtering import Indices
 
 _HORIZON = 100  # samples, in which an input shows its effect
 _MOST_AXES, _HIGHEST_DEGREE, _MOST_TERMS, _ROWS_A_TERM = 4, 5, 24, 10
@@ -84,12 +85,12 @@ def _knots(values: Floats) -> Floats:
     return np.asarray(np.interp(np.linspace(0, 1, _KNOTS), positions, quantiles))
 
 
-def _log_sizes(terms: Floats, shares: Floats) -> Floats:
+def _log_sizes(terms: Indices, shares: Floats) -> Floats:
     relevance = np.log(shares / shares.max(initial=0.0)) / 2
     return np.asarray(terms @ relevance + np.log(_DECAY) * (terms.sum(axis=1) - 1))
 
 
-def _terms(shares: Floats, most: int) -> np.ndarray:
+def _terms(shares: Floats, most: int) -> Indices:
     degrees = itertools.product(range(_HIGHEST_DEGREE + 1), repeat=len(shares))
     found = [term for term in degrees if 0 < sum(term) <= _HIGHEST_DEGREE]
     terms = np.array(found, np.int64).reshape(len(found), len(shares))
@@ -125,15 +126,17 @@ class ShapePrior:
             mean = covariance @ pull
             excess = ((mean**2 + covariance.diagonal()) / spreads**2 - 1)[len(others) :]
             excess *= logarithms < self._most
-            return (
-                log_determinant - mean @ pull + levels @ levels + offset
-            ) / 2, levels - excess @ self._design
+            value = float(log_determinant - mean @ pull + levels @ levels + offset) / 2
+            return value, levels - excess @ self._design
 
         if len(self._usual):
             offset = 0.0
             offset = -2 * cost(self._levels)[0]  # so that the tolerance is absolute
-            bounds, options = [(-4.0, 4.0)] * len(self._levels), {"maxiter": 25, "ftol": 1e-3}
-            self._levels = minimize(cost, self._levels, jac=True, bounds=bounds, options=options).x
+            bounds = [(-4.0, 4.0)] * len(self._levels)
+            found = minimize(
+                cost, self._levels, jac=True, bounds=bounds, options={"maxiter": 25, "ftol": 1e-3}
+            )
+            self._levels = found.x
 
 
 def posterior(information: Floats, spreads: Floats) -> tuple[Floats, float]:

@@ -167,7 +167,9 @@ class ModelError:
             return np.array([getattr(each, key) for each in entries], float).reshape(len(entries), *shape)
 
         region = Region(
-            *(gathered(inputs, key) for key in ("lowest", "highest", "mean")),
+            gathered(inputs, "lowest"),
+            gathered(inputs, "highest"),
+            gathered(inputs, "mean"),
             gathered(inputs, "covariance", len(inputs)),
             gathered(inputs, "weight"),
             np.array(axes, np.int64),
@@ -185,7 +187,8 @@ class ModelError:
             gathered(sensors, "shape", terms),
             gathered(sensors, "shape_covariance", terms, terms),
             gathered(sensors, "growth", len(inputs)),
-            *(gathered(sensors, key) for key in ("slow", "slow_time")),
+            gathered(sensors, "slow"),
+            gathered(sensors, "slow_time"),
             np.array([each.scatter or [0.0] * scatter_terms(len(axes)) for each in sensors]),
         )
 

@@ -19,7 +19,8 @@ def sigmas(noises: Sequence[Noise | None], readings: Floats, sizes: Floats) -> F
     """A percentage is one of the reading, or of its usual size where the reading is zero."""
     bases = np.where(abs(readings) > 1e-9 * sizes, abs(readings), sizes)
     is_relative = np.array([bool(noise and noise.is_relative) for noise in noises], bool)
-    return np.array([noise.size if noise else 0.0 for noise in noises]) * np.where(is_relative, bases, 1.0)
+    given = np.array([noise.size if noise else 0.0 for noise in noises])
+    return np.asarray(given * np.where(is_relative, bases, 1.0))
 
 
 def whitening(sensor_sigmas: Floats, input_errors: Floats) -> Floats:

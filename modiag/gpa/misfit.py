@@ -38,7 +38,8 @@ def misfits(
     A sensor without a reading has zeros in its row and column of `whiten`.
     """
     count = whiten.shape[1]
-    chi_square, is_absent = np.where(redundancy > 0, (left**2).sum(axis=1), 0.0), ~whiten.any(axis=1)
+    chi_square = np.where(redundancy > 0, (left**2).sum(axis=1), 0.0)
+    is_absent = np.asarray(~whiten.any(axis=1))
     is_misfit = chi_square > chi_square_limit(redundancy, false_alarm)
     colour = np.linalg.inv(whiten + is_absent[:, None] * np.eye(count))
     residuals = (colour @ left[:, :count, None])[:, :, 0] / np.linalg.norm(colour, axis=2)

@@ -226,11 +226,9 @@ def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> B
     fits = (key or [len(workspace), *workspace[-1:]]) == subject.workspace_key
     belief = belief._replace(time=float(given["time"]))
     return belief._replace(
-        **{
-            key: _floats(given[key])
-            for key in ("input_noise", "input_slopes", "input_activity")
-            if key in given
-        },
+        input_noise=_floats(given.get("input_noise", belief.input_noise)),
+        input_slopes=_floats(given.get("input_slopes", belief.input_slopes)),
+        input_activity=_floats(given.get("input_activity", belief.input_activity)),
         drift=np.where(belief.drift > 0, belief.drift, drift),
         switch_noise=_floats(given["switch_noise"] if fits and key else belief.switch_noise),
         workspace=workspace if fits else on_schedule(kalman, belief).workspace,

@@ -33,8 +33,8 @@ class Course:
         """The two joined."""
         if earlier is None:
             return self
-        pairs = (earlier.rows, self.rows), (earlier.values, self.values), (earlier.sigmas, self.sigmas)
-        return Course(self.name, self.nominal, *map(np.concatenate, pairs))
+        rows, values = np.append(earlier.rows, self.rows), np.append(earlier.values, self.values)
+        return Course(self.name, self.nominal, rows, values, np.append(earlier.sigmas, self.sigmas))
 
 
 def sides(nominal: float, limit: float | list[float] | None) -> list[tuple[float, float]]:

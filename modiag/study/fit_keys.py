@@ -68,7 +68,8 @@ class Fitted(Table):
             rows += [(sensor.shape, terms), (sensor.scatter, bool(sensor.scatter) * scatter_terms(axes))]
             rows.append((sensor.growth, len(self.inputs)))
             squares.append((sensor.shape_covariance, terms))
-        rows += [(row, length) for matrix, length in squares for row in (matrix, *matrix)]
+        rows += squares
+        rows += [(row, length) for matrix, length in squares for row in matrix]
         if any(len(row) != length for row, length in rows):
             raise ValueError("it should be as `modiag fit` wrote it: fit again")
         return self

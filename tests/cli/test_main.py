@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import modiag
@@ -65,6 +66,7 @@ def test_commands_expand_wildcards_themselves(run, tmp_path, write):
     write("in1.csv", "time,u\n0,1\n"), write("in2.csv", "time,u\n4,3\n")
     arguments = ["--inputs", tmp_path / "in?.csv", "--interval", "2", "-o", tmp_path / "y.csv"]
     assert run("simulate", model, *arguments).code == 0
-    assert (tmp_path / "y.csv").read_text().split()[1:] == ["0.0,1.0", "2.0,2.0", "4.0,3.0"]
+    written = np.loadtxt(tmp_path / "y.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(written, [[0, 1], [2, 2], [4, 3]], rtol=1e-14)
     for command in (["batch"], ["flatten"], ["gpa", "estimate", model]):
         assert "nothing matches" in run(*command, tmp_path / "*.none", "-o", tmp_path / "out").err

@@ -70,12 +70,14 @@ class Losses:
         rows = [*range(self._own), self._own + kept, *range(self._own + _LIMIT + 1, len(self._slopes))]
         sizes = abs(self._slopes[rows]).sum(axis=1) + 1e-300
         slopes = self._slopes[rows] / sizes[:, None]
-        found = scipy.optimize.root(
-            lambda moves: self._departures(moves, health)[rows] / sizes,
-            np.zeros(len(rows)),
-            jac=lambda _: slopes,
-            tol=1e-9,
-        )
+
+        def departures(moves: Floats) -> Floats:
+            return np.asarray(self._departures(moves, health)[rows] / sizes)
+
+        def jacobian(_: Floats) -> Floats:
+            return np.asarray(slopes)
+
+        found = scipy.optimize.root(departures, np.zeros(len(rows)), jac=jacobian, tol=1e-9)
         if not abs(found.fun).max() < 1e-8 or np.linalg.matrix_rank(slopes) < len(rows):
             raise ModiagError("the free inputs cannot keep the plant at its present operating point", "")
         return self._departures(found.x, health)[self._own :]

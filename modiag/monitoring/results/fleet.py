@@ -34,7 +34,7 @@ class UnitResult:
 
     def to_dict(self) -> dict[str, Any]:
         failure = {"status": "failed", "advice": "Mend its files.", "verdict": [on_one_line(self.error)]}
-        summary = self.summary or failure
+        summary: dict[str, Any] = self.summary or failure
         present = [e for e in summary.get("events", ()) if e["end_row"] is None and e["kind"] != "wash"]
         waits = [forecast["days_left"] for forecast in summary.get("forecasts", ())]
         waits += [0.0 for event in present if event["kind"] == "limit"]
