@@ -189,7 +189,7 @@ def system_solver(equations: Callable[[Floats, Any, Floats, Floats, bool], float
         size = len(z)
         scratch, pivots = np.zeros((4, size)), np.empty(size, np.int32)
         step, correction, trial, sizes = scratch[0], scratch[1], scratch[2], scratch[3]
-        stalls, reuse = 0, False
+        stalls, reuse, short = 0, False, 0.01
         for turn in range(100):
             if not reuse:
                 slopes.fill(0.0)
@@ -219,9 +219,12 @@ def system_solver(equations: Callable[[Floats, Any, Floats, Floats, bool], float
                 if reached == region or (region == 0.0 and not math.isnan(reached)):
                     substitute(slopes, pivots, correction)
                     rest = _relative_size(correction, sizes)
-                    # The test fails across a kink, so a short step is taken all the same.
-                    across = share < 0.02 and share * length < 0.01
-                    if rest <= (1.0 - 0.25 * share) * length or across or length < 1e-8:
+                    if rest <= (1.0 - 0.25 * share) * length or length < 1e-8:
+                        break
+                    # The test fails across a kink, so a short step is taken all the same. Each is shorter
+                    # than the last, or they could jump to and fro over an amplifier's narrow linear range.
+                    if share < 0.02 and share * length < short:
+                        short = max(0.5 * share * length, 1e-10)
                         break
                 share *= 0.5
                 if share < 1e-12 * min(1.0, 1e6 / length if length > 0.0 else 1.0):
