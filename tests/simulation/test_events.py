@@ -139,3 +139,12 @@ def test_a_trigger_jumps_from_one_limit_to_the_other(simulated):
     result, peak = simulated(body, stop=20, interval=0.25), 1 - 1e-4
     triangle = abs((result.time - peak) % (4 * peak) - 2 * peak) - peak
     assert result["x"] == pytest.approx(triangle, abs=3e-6)
+
+
+def test_an_amplifier_stays_in_its_narrow_linear_range(simulated):
+    body = """Real u = sin(20 * time); Real a; Real b; Real y; Real x(start = 0, fixed = true);
+    equation a + 1e-9 * a ^ 3 = 300 * u + b; b + 1e-9 * b ^ 3 = y - 299 * u;
+    y = noEvent(if -1e6 * a > 400 then 400 elseif -1e6 * a < -400 then -400 else -1e6 * a); der(x) = y;"""
+    result = simulated(body, stop=1, interval=0.05)
+    b = -300 * result["u"]
+    assert result["y"] == pytest.approx(b + 1e-9 * b**3 + 299 * result["u"], abs=1e-5)
