@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import math
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
@@ -24,6 +23,7 @@ from modiag.simulation.initialization import report
 from modiag.simulation.integrand import Integrand
 from modiag.simulation.integrator import Integrator, NoStates
 from modiag.simulation.lookout import Lookout
+from modiag.simulation.pace import Pace, stall_refusal
 from modiag.simulation.reduction import Reduction
 from modiag.simulation.signals import NO_SIGNALS, Signals
 
@@ -33,11 +33,8 @@ _MANY_KINKS, _MANY_STEPS = 30, 5000
 _STIFF = 10.0  # a step, in the shortest time constants
 _FEWEST_STEPS = 200
 _MOST_BRANCHES = 50
-_WATCHED_STEPS = 2000
-_LEAST_PROGRESS, _PATIENCE = 1e-4, 10  # of the whole span, within so many watches
 _JACOBIANS_BY_DIFFERENCES = 300
-_STEPS_TO_JUDGE = 250
-_CRAWL = 1e-5  # of the whole span, in so many steps
+_CRAWL, _CRAWLED_STEPS = 1e-5, 250  # of the whole span, in so many steps
 
 
 def trajectory(
@@ -61,12 +58,14 @@ def trajectory(
     }
     dynamics = initialized(Reduction(problem, outputs), all_states=False, given=given, rivals_only=False)
     with np.errstate(all="ignore"), naming_cuts(problem):
-        run = Run(dynamics, signals, times, tolerance, progress)
+        pace = Pace(start, float(times[-1]), progress)
+        run = Run(dynamics, signals, times, tolerance, pace)
         result = run.rows()
         tiny = run.model.tiny_states() if run.model.dynamics is dynamics else []
         if not tiny:
             return result
-        again = Run(dynamics, signals, times, tolerance, progress, most_steps=10 * run.steps + 50_000)
+        pace = Pace(start, float(times[-1]), progress, most_steps=10 * pace.steps + 50_000)
+        again = Run(dynamics, signals, times, tolerance, pace)
         again.model.floor[tiny] = 1e-2 * run.model.peak[tiny]
         try:
             return again.rows()
@@ -80,31 +79,23 @@ def trajectory(
 
 class Run:
     def __init__(
-        self,
-        dynamics: Dynamics,
-        signals: Signals,
-        times: Floats,
-        tolerance: float,
-        progress: Callable[[float], None] | None,
-        most_steps: float = math.inf,
+        self, dynamics: Dynamics, signals: Signals, times: Floats, tolerance: float, pace: Pace
     ) -> None:
-        self._signals, self._progress, self._most_steps = signals, progress, most_steps
+        self._signals, self._pace = signals, pace
         self._asked, self._tolerance, self._kinks = tolerance, max(_LOCAL_SHARE * tolerance, 3e-14), 0
-        self._start, self._stop = dynamics.t0, float(times[-1])
-        self._span = self._stop - self._start
+        self._stop = float(times[-1])
+        self._span = self._stop - dynamics.t0
         self._t, self._x = dynamics.t0, dynamics.x0.copy()
         self._times: list[float] = times.tolist()
         self._table = np.empty((len(times) + 1, len(dynamics.ode.outputs)))
-        self._written, self.steps, self._milestones = 0, 0, [self._t]
+        self._written = 0
         self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
         self._integrands: dict[Dynamics, Integrand] = {}
         self._most_strain, self._jacobians, self._failures, self._branches = 2.5, 0, 0, 0
-        self._stiffness, self._is_past_kink = (
-            0.0,
-            False,
-        )  # of the integrator's Jacobian, and since it was taken
+        self._stiffness = 0.0  # of the integrator's Jacobian
+        self._is_past_kink = False  # since that was taken
         self._warned: set[float] = set()
-        self._is_over, self._has_jumped, self._began = False, False, time.thread_time()
+        self._is_over = self._has_jumped = False
         self._pulse = -math.inf  # a time that a step must end at
         self._adopt(Integrand(dynamics, signals))
 
@@ -201,7 +192,7 @@ class Run:
             if steps % 32 == 0 and (self._loosens() or (self._absolute() > 100 * solver.absolute).any()):
                 return
             # BDF can lock into tiny steps of one length, whose own ringing keeps its error estimate up.
-            if steps % _STEPS_TO_JUDGE == 0:
+            if steps % _CRAWLED_STEPS == 0:
                 if self._t - passed < _CRAWL * self._span:
                     return
                 passed = self._t
@@ -225,7 +216,7 @@ class Run:
 
     def _loosens(self) -> bool:
         """Where most steps only climb out of an event or a kink, their errors do not add up."""
-        is_due = self._kinks >= _MANY_KINKS and _MANY_STEPS <= self.steps <= 300 * self._kinks
+        is_due = self._kinks >= _MANY_KINKS and _MANY_STEPS <= self._pace.steps <= 300 * self._kinks
         if is_due := is_due and self._tolerance < self._asked:
             self._tolerance = self._asked
         return is_due
@@ -244,7 +235,9 @@ class Run:
 
     def _jacobian(self, t: float, x: Floats, dx: Floats) -> Any:
         self._jacobians += 1
-        if self._jacobians > max(_JACOBIANS_BY_DIFFERENCES, 0.08 * self.steps):  # they seem not to serve
+        if self._jacobians > max(
+            _JACOBIANS_BY_DIFFERENCES, 0.08 * self._pace.steps
+        ):  # they seem not to serve
             self.model.sharpen()
         matrix, self._is_past_kink = self.model.jacobian(t, x, dx), False
         # Products of opposite entries have no unit but that of time.
@@ -293,44 +286,15 @@ class Run:
         return False
 
     def _stall(self) -> ModiagError:
-        model = self.model
         if (mode := self._chatter.busiest(self._t)) is not None:
             return self._chatter.refusal(self._t, mode)
-        remedy = (
-            "The model may chatter at a switch or grow without bound. Smooth the switch, or stop earlier."
-        )
-        if not len(self._x):
-            return ModiagError(
-                f"the simulation cannot get past time {self._t:g}, where events pile up", remedy
-            )
-        speeds = np.nan_to_num(abs(model.rates_at(self._t, self._x)) / self._absolute())
-        ode, k = model.dynamics.ode, int(np.argmax(speeds))
-        equation = next((b.equations[0] for b in ode.blocks if ode.rates[k] in b.unknowns), None)
-        fastest = ex.label(ode.states[k])
-        cause = f"the simulation cannot get past time {self._t:g}, where {fastest} changes fastest"
-        origin = (
-            equation.origin if equation else model.dynamics.reduction.reduced.variable(ode.states[k]).origin
-        )
-        return ModiagError(f"{cause}: {equation.text}" if equation else cause, remedy, origin.place)
+        return stall_refusal(self.model, self._t, self._x, self._absolute())
 
     def _count_step(self) -> None:
-        self.steps += 1
-        if self.steps % 64 == 0 and self._progress:
-            self._progress((self._t - self._start) / self._span)
-        if self.steps % 8 == 0:
-            # A run's first steps are its shortest, so it is not taken to need many times its work so far.
-            rest = (self._stop - self._t) / max(self._t - self._start, 1e-300)
-            self.model.compile((time.thread_time() - self._began) * min(rest, 4.0))
-        if self.steps % _WATCHED_STEPS == 0 and self._has_stalled():
+        if not self._pace.count_step(self._t):
             raise self._stall()
-
-    def _has_stalled(self) -> bool:
-        self._milestones.append(self._t)
-        stride = self._t - self._milestones[-2]
-        if self.steps > self._most_steps or stride < 1e4 * _WATCHED_STEPS * math.ulp(self._t):
-            return True
-        lately = self._milestones[-1 - _PATIENCE :]
-        return len(lately) > _PATIENCE and self._t - lately[0] < _LEAST_PROGRESS * self._span
+        if self._pace.steps % 8 == 0:
+            self.model.compile(self._pace.seconds_left(self._t))
 
     def _heed(self, codes: Floats, t: float) -> None:
         messages = self.model.dynamics.ode.messages
