@@ -1,4 +1,4 @@
-"""The engines' figures of docs/gtlib.md: python -m tools.gtlib.figures"""
+"""The engines' figures of docs/results.md: python -m tools.gtlib.figures"""
 
 from __future__ import annotations
 
