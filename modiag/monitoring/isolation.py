@@ -68,7 +68,7 @@ def diagnose(bank: Bank, blocks: Sequence[Block], rows: Rows, alarm: int) -> Dia
             return early
     if not is_explained:
         return _as_unexplained(found)
-    if found.is_close or hypothesis.shape == "drift":
+    if found.is_close or (hypothesis.shape == "drift" and hypothesis.kind != "health"):
         for after in (LONG, LONG // 2):
             if _fits_as_well(later := over(after), found):
                 return later

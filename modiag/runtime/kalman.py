@@ -14,8 +14,9 @@ def _add_outer(matrix: Floats, share: float, column: Floats, row: Floats) -> Non
     """matrix += share · column rowᵀ"""
     for i in range(len(column)):
         factor = share * column[i]
-        for j in range(len(row)):
-            matrix[i, j] += factor * row[j]
+        if factor != 0.0:
+            for j in range(len(row)):
+                matrix[i, j] += factor * row[j]
 
 
 def _add_outer_plain(matrix: Floats, share: float, column: Floats, row: Floats) -> None:

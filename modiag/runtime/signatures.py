@@ -50,7 +50,7 @@ def score_jumps(trace: Trace, weights: Floats, scores: Matrix, informations: Mat
             seen = trace.slopes[row] @ trace.transition[row]
             left = combined(1.0, trace.transition[row], -trace.weight[row], trace.cross[row].T @ seen)
             score = weights[row] * (trace.white[row] @ seen) + score @ left
-            information = combined(weights[row], seen.T @ seen, 1.0, left.T @ information @ left)
+            information = combined(weights[row], seen.T @ seen, 1.0, left.T @ (left.T @ information).T)
         if row < len(scores):
             for i in range(size):
                 scores[row, i] = score[i]

@@ -110,17 +110,27 @@ ELEMENTWISE(operator-(const V &a, const V &b), a(i) - b(i))
 ELEMENTWISE(operator*(double factor, const V &a), factor * a(i))
 ELEMENTWISE(operator/(const V &a, double divisor), a(i) / divisor)
 
-// found += row · b, two numbers at a time. The filter's matrices are mostly zeros.
-typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
-APART void add_product(double *found, const double *row, const M &b) {
+// found += row · b. The filter's matrices are mostly zeros, so those are passed over, and the rest
+// taken four at a time. Wider registers are used where the processor has them, with the same result.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default"))) static
+#else
+#define WIDE APART
+#endif
+WIDE void add_product(double *__restrict found, const double *row, const M &b) {
     const integer count = b.columns;
+    const double *others[4];
+    double factors[4];
+    int held = 0;
     for (integer k = 0; k < b.rows; k++) {
-        const double factor = row[k], *other = &b(k, 0);
-        if (factor == 0.0) continue;
-        integer j = 0;
-        for (; j + 1 < count; j += 2) *(Pair *)(found + j) += factor * *(const Pair *)(other + j);
-        if (j < count) found[j] += factor * other[j];
+        factors[held] = row[k], others[held] = &b(k, 0);
+        if ((held += row[k] != 0.0) < 4) continue;
+        const double *p = others[0], *q = others[1], *r = others[2], *s = others[3];
+        for (integer j = 0; j < count; j++)
+            found[j] += (factors[0] * p[j] + factors[1] * q[j]) + (factors[2] * r[j] + factors[3] * s[j]);
+        held = 0;
     }
+    for (int k = 0; k < held; k++) for (integer j = 0; j < count; j++) found[j] += factors[k] * others[k][j];
 }
 APART double product(const V &a, const V &b) {
     double total = 0.0;

@@ -17,7 +17,7 @@ from modiag.files import cache_folder
 _FLAGS = ("-shared", "-fPIC", "-pipe", "-ffp-contract=off", "-fno-math-errno")
 _LANGUAGES = {
     "c": ("-O1", "-std=c99"),
-    "c++": ("-O1", "-std=c++17", "-fstrict-aliasing", "-fno-exceptions", "-Werror=float-conversion"),
+    "c++": ("-O2", "-ftree-vectorize", "-std=c++17", "-fno-exceptions", "-Werror=float-conversion"),
 }
 _LONGEST = 600  # seconds
 
