@@ -63,7 +63,8 @@ def reach_of(subject: Subject, region: Region, interval: float) -> Floats:
 
 def _axes(covariance: Floats, noise: Floats, shares: Floats) -> list[int]:
     """The weightiest inputs. A regression on what is mostly noise would undo the model's answer to it."""
-    left, axes = covariance.copy(), []
+    left = covariance.copy()
+    axes: list[int] = []
     spreads = np.sqrt(covariance.diagonal())
     while len(axes) < _MOST_AXES:
         news = np.sqrt(np.maximum(left.diagonal(), 0.0))
