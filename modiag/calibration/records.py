@@ -13,6 +13,7 @@ from modiag.data.columns import Column, input_columns, sensor_columns
 from modiag.data.record import Record, read_record
 from modiag.data.source import DataSource
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
+from modiag.estimation.far_values import warn_of_far_values
 from modiag.estimation.rows import Rows
 from modiag.estimation.screening import Screen
 from modiag.estimation.subject import Subject
@@ -40,6 +41,7 @@ def read_healthy(subject: Subject, sources: Sequence[DataSource]) -> Healthy:
     columns = [*input_columns(target, problem), *sensor_columns(target, problem)]
     records = _records(subject, sources, columns)
     parts = [_screened(subject, columns, record) for record in records]
+    warn_of_far_values(subject, np.hstack([parts[0].inputs, parts[0].readings]))
     is_steady = _are_steady(subject, records, parts)
     _check_enough(subject, parts, _FEWEST_STEADY_ROWS if is_steady else _FEWEST_ROWS, Place(str(sources[0])))
     if is_steady:

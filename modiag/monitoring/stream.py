@@ -17,6 +17,7 @@ import polars as pl
 from modiag.data.columns import Column, input_columns, sensor_columns
 from modiag.data.record import Mended, Record
 from modiag.errors import ModiagError, ModiagWarning
+from modiag.estimation.far_values import warn_of_far_values
 from modiag.estimation.rows import Rows
 from modiag.estimation.screening import GOOD, KEPT, NO_INPUT, Screen
 from modiag.estimation.subject import Subject
@@ -162,6 +163,8 @@ class Stream:
 
     def _start(self) -> None:
         subject, state = self._subject, self.state
+        for _, values, _ in itertools.islice(self._waiting_rows(), 1):
+            warn_of_far_values(subject, values[:_INTERVAL_ROWS])
         calibration = Calibration.from_study(subject, self._interval(), state.calibration.origin)
         if len(self._baseline):
             calibration = baseline.calibrate(

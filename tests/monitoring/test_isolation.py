@@ -1,6 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 
+import modiag
+from modiag.estimation.far_values import warn_of_far_values
+from modiag.monitoring.monitor import subject_of
 from tests.monitoring.tanks import NOMINAL, said, step, study_with, tanks
 
 ROWS = 1600
@@ -118,7 +123,8 @@ def test_a_fault_of_a_sensor_that_is_seldom_read_is_no_spike(watch):
 def test_a_sensor_in_a_wrong_unit_is_named_and_leaves_health_alone(watch):
     data = tanks(500, clog=0.02)
     data["h2"] *= 100
-    result = watch(data)
+    with pytest.warns(modiag.ModiagWarning, match="h2 starts at about .* another unit"):
+        result = watch(data)
     assert (only_event(result)["name"], only_event(result)["row"]) == ("h2", 0)
     assert "another unit" in result.to_dict()["verdict"][1]
     assert result.health["clog"] == pytest.approx(0.02, abs=0.002)
@@ -194,3 +200,13 @@ def test_the_meter_of_an_input_that_acts_as_wear_does_is_named(watch, tmp_path, 
     )
     result = watch(tanks(100), study, compiled=False)
     assert ("speed would pass for wear" in said(result)) == is_named
+
+
+def test_a_plainly_wrong_unit_is_warned_of_before_the_run(write):
+    model = 'model Room input Real outside(unit = "K", start = 283); output Real inside(unit = "K");'
+    write("room.mo", f"{model} equation der(inside) = (outside + 7 - inside)/100; end Room;")
+    subject = subject_of(modiag.load(write("room.toml", 'model = "room.mo"\nsensors.inside.sigma = 0.1')))
+    with warnings.catch_warnings(action="error"):
+        warn_of_far_values(subject, np.array([[0.0, 0.0], [0.0, 0.0], [240.0, np.nan]]))
+    with pytest.warns(modiag.ModiagWarning, match="outside starts at about 12, and is 283 K .* Celsius"):
+        warn_of_far_values(subject, np.array([[12.0, 292.0]]))
