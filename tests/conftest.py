@@ -1,4 +1,5 @@
 import os
+import sys
 import textwrap
 from dataclasses import dataclass
 
@@ -13,6 +14,14 @@ from tests.cluster import cluster  # noqa: F401
 def private_cache(tmp_path_factory):
     """Tests never touch the user's cache. MODIAG_CACHE keeps compiled models from run to run."""
     os.environ.setdefault("MODIAG_CACHE", str(tmp_path_factory.getbasetemp().parent / "modiag-cache"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_zig():
+    """Where it is installed, each FMU would wait minutes for its Windows library."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "ziglang", None)
+        yield
 
 
 @dataclass

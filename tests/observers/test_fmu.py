@@ -10,7 +10,6 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
 import modiag
-from modiag.observers.fmu import binaries
 from modiag.observers.fmu.archive import platforms_in
 from tests.models import flat, imported
 from tests.observers.c_plants import study_of
@@ -26,16 +25,13 @@ def tanks(tmp_path_factory):
     """The FMU's path, and the Python module."""
     folder = tmp_path_factory.mktemp("tanks")
     study = study_of("ThreeTanks", folder)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(binaries, "_zig", lambda: None)  # its first build takes minutes
-        modiag.convert(study, folder / "tanks.fmu")
+    modiag.convert(study, folder / "tanks.fmu")
     modiag.convert(study, folder / "tanks.py")
     return folder / "tanks.fmu", imported(folder / "tanks.py")
 
 
 @pytest.fixture
 def no_compiler(monkeypatch):
-    monkeypatch.setattr(binaries, "_zig", lambda: None)
     monkeypatch.setenv("CC", "no-such-compiler")
 
 
