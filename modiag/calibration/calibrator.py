@@ -21,6 +21,7 @@ from modiag.study.fit_keys import Fitted, scatter_terms
 OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
 _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only as a power
 _TETHER = 2.0  # standard deviations of the fit without a shape
+_NEGLIGIBLE = 0.1  # of the noise
 _SETTLED = 0.03  # of a noise level's logarithm
 
 
@@ -244,6 +245,7 @@ class Calibrator:
         values = estimate.error.region.shape_terms(predictor.inputs)
         varying = (values @ estimate.error.shape.T).var(axis=0) + estimate.error.slow**2
         varying += (shape_covariance * (values.T @ values / len(values))).sum(axis=(1, 2))
+        varying *= varying > (_NEGLIGIBLE * estimate.sigmas) ** 2  # which spares the filter a coordinate
         # The study's figure stands unless the data contradict it.
         agrees = abs(np.log(estimate.sigmas / self._stated)) < 0.05 + 3 * seen.resolution()
         final = replace(estimate, sigmas=np.where(agrees, self._stated, estimate.sigmas)).having(

@@ -21,6 +21,7 @@ from modiag.runtime.filtering import OUTSIDE, Belief
 FOLDS = 10
 _CHUNK_ROWS = 512
 _LEAD_IN_ROWS = 256
+_STILL = 6.0  # times its noise, in two rows
 _USUAL_CHANCE = 1e-3  # a row with a rarer misfit counts for less
 
 
@@ -206,13 +207,23 @@ def robust_weights(run: Filtered) -> tuple[Floats, Floats]:
     return np.where(is_lost, 0.0, 1 / excess), costs
 
 
+def _instruments(inputs: Floats, noise: Floats) -> Floats:
+    """Where a noisy input stands nearly still, the mean of the rows on either side.
+
+    A row's own noise is in its innovation too, and a regression on it would find a shape that is not there.
+    """
+    found, before, after = inputs.copy(), inputs[:-2], inputs[2:]
+    found[1:-1] = np.where(abs(after - before) < _STILL * noise, (before + after) / 2, inputs[1:-1])
+    return found
+
+
 def _effects(chunk: Chunk, estimate: Estimate, carried: Floats | None) -> tuple[Floats, Floats]:
     """By row, sensor and unknown: how the whitened innovation falls as the unknown rises.
 
     `carried` is what a unit of each has so far made the filter's state miss, and is returned for the next.
     """
     trace, count, size = chunk.run.trace, len(estimate.values), len(chunk.run.active)
-    terms = estimate.error.region.shape_terms(chunk.rows.inputs)
+    terms = estimate.error.region.shape_terms(_instruments(chunk.rows.inputs, chunk.before.input_noise))
     by_shape = (trace.whitener[:, :, :, None] * terms[:, None, None, :]).reshape(*trace.white.shape, -1)
     direct = np.concatenate(
         [np.zeros((*trace.white.shape, count)), trace.whitener / estimate.gains, by_shape], 2

@@ -14,6 +14,8 @@ from modiag.monitoring.events import Candidate, Event
 from modiag.study.schema import Entry
 
 _KNOCK_ON = 4.0  # times `smallest`
+_HORIZON = 100  # samples
+_MOST_SHARE = 0.03  # of its size, since a fault may show only away from the design point
 _WANDER = 4.0  # standard deviations
 
 
@@ -30,6 +32,8 @@ def smallest(coordinates: Coordinates, kind: str, name: str, rows: Rows, shape: 
             # A course that stays within the model's own slow error is more of that.
             wander = _WANDER * coordinates.error.slow[k] if coordinates.error and shape == "varying" else 0.0
             return float(min(subject.plant.sensor_noise[k], coordinates.sigmas[k]) + wander)
+        if kind == "fault":
+            return _within_error(coordinates, k)
         return float(subject.plant.input_noise[k]) if kind == "input" else 0.0
     if kind in ("sensor", "input"):
         logged = (rows.readings if kind == "sensor" else rows.inputs)[:, k]
@@ -38,6 +42,16 @@ def smallest(coordinates: Coordinates, kind: str, name: str, rows: Rows, shape: 
         values = subject.nominal if kind == "health" else np.append(subject.dynamics.u0, subject.dynamics.p0)
         usual = float(values[k]) or 1.0
     return float(given.at(usual))
+
+
+def _within_error(coordinates: Coordinates, drive: int) -> float:
+    """The size up to which a fault moves no reading beyond its noise and the model's slow error."""
+    subject, error = coordinates.subject, coordinates.error
+    if not error:
+        return 0.0
+    effects = abs(subject.influence(_HORIZON * coordinates.interval)[:, len(subject.health) + drive])
+    shown = float(np.nan_to_num(effects / (coordinates.sigmas + 2 * error.slow)).max())
+    return 1 / max(shown, 1 / (_MOST_SHARE * float(coordinates.sizes[subject.count + drive])))
 
 
 def reported(coordinates: Coordinates, events: Sequence[Event]) -> list[Event]:
