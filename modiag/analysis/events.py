@@ -154,6 +154,9 @@ class _Memory:
 
     def _sample(self, start: Expr, interval: Expr) -> Expr:
         """Counting the instants, and not adding up intervals, keeps them exact."""
+        if interval.op == "constant" and not interval.data > 0:
+            cause = f"the interval of `sample` cannot be {interval.data:g} s"
+            raise ModiagError(cause, "Give a time above zero.", self._origin.place)
         first = ex.apply("max", -ex.apply("floor", (start - TIME) / interval + ex.constant(1e-9)), ZERO)
         tick, count = self._new("sample", "Boolean"), self._new("samples", "Integer", first)
         passed = self._pre(count)
@@ -192,7 +195,9 @@ class _Memory:
             raise ModiagError("`reinit` names something that is no state", "Name a state.", reset.place)
         self._variables[variable.name] = replace(variable, state_select=StateSelect.ALWAYS)
         if substitute([reset.condition], _START)[0] is TRUE:
-            self._initial.append(Equation(reset.state, reset.value, variable.origin, "by `reinit`"))
+            at = variable.origin
+            origin = Origin(at.source, at.start, at.start, f"the `reinit` of {variable.name} at the start")
+            self._initial.append(Equation(reset.state, reset.value, origin))
 
 
 def possible_codes(check: Expr) -> list[Expr]:

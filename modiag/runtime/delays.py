@@ -12,12 +12,14 @@ import numpy as np
 
 from modiag.runtime.basics import Floats, compiled
 
-_ROOM, _WRITTEN, _SPACING, _JUMPS_PASSED, _POINTS = range(5)
+_ROOM, _WRITTEN, _SPACING, _JUMPS_PASSED, _READ_AT_EVENT, _LOWEST, _HIGHEST, _POINTS = range(8)
+_MOST_BEND = 0.05  # of its range: how far a signal may leave a straight line from one point to the next
 
 
 def empty_history(longest: float, points: int) -> Floats:
     history = np.zeros(_POINTS + 2 * points)
     history[_ROOM], history[_SPACING] = points, 2.0 * longest / points
+    history[_LOWEST], history[_HIGHEST] = 1e300, -1e300
     return history
 
 
@@ -44,8 +46,48 @@ def record(w: Floats, history: float, t: float, value: float, is_after_event: bo
 
 
 @compiled
-def past(w: Floats, when: float, history: float) -> float:
+def record_step(w: Floats, history: float, t: float, value: float) -> None:
+    """Keep a jump between two samples as one, unless samples are too dense for the ring to hold them all."""
     at = len(w) - int(history)
+    count, spacing = int(w[at + _WRITTEN]), w[at + _SPACING]
+    if count > 0:
+        last = _point(w, at, count - 1)
+        gap = w[last] - w[_point(w, at, count - 2)] if count > 1 else 0.0
+        is_crowded = count >= 8 and w[last] - w[_point(w, at, count - 8)] < 5.0 * spacing
+        if value != w[last + 1] and abs(t - w[last]) <= 1e-3 * spacing and (gap == 0.0 or not is_crowded):
+            record(w, history, w[last], value, True)
+
+
+@compiled
+def next_stride(w: Floats, history: float) -> float:
+    """How long after the last point the next may come, to judge by how the signal bends."""
+    at = len(w) - int(history)
+    count, spacing = int(w[at + _WRITTEN]), w[at + _SPACING]
+    if count < 3:
+        return float(spacing)
+    first, middle, last = _point(w, at, count - 3), _point(w, at, count - 2), _point(w, at, count - 1)
+    value, early, late = w[last + 1], w[middle] - w[first], w[last] - w[middle]
+    w[at + _LOWEST], w[at + _HIGHEST] = min(w[at + _LOWEST], value), max(w[at + _HIGHEST], value)
+    if late == 0.0 or early == 0.0:  # at an event, and just after
+        return float(2.0 * max(early + late, spacing))
+    bend = abs((value - w[middle + 1]) / late - (w[middle + 1] - w[first + 1]) / early) / (early + late)
+    room = _MOST_BEND * (w[at + _HIGHEST] - w[at + _LOWEST]) + 1e-6 * abs(value)
+    longest = 2.0 * max(early, late)
+    return float(max(math.sqrt(0.5 * room / bend) if 2.0 * bend * longest**2 > room else longest, spacing))
+
+
+@compiled
+def pass_jumps(w: Floats, history: float, when: float) -> None:
+    """At an event: from now on, the jumps up to `when` have happened."""
+    w[len(w) - int(history) + _READ_AT_EVENT] = when
+
+
+@compiled
+def past(w: Floats, when: float, history: float) -> float:
+    """Right at a jump it gives the value before, until the event there has begun."""
+    at = len(w) - int(history)
+    rounding = 4e-15 * (abs(when) + w[at + _SPACING] * w[at + _ROOM])
+    when = max(when - rounding, min(when, w[at + _READ_AT_EVENT]))
     count = int(w[at + _WRITTEN])
     oldest = max(count - int(w[at + _ROOM]), 0)
     if when < w[_point(w, at, oldest)] or count == 1:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from modiag.runtime.basics import FAILED, Floats, compiled
+from modiag.runtime.delays import next_stride, record_step
 from modiag.runtime.events import (
     ASKED_FOR,
     IS_HELD,
@@ -21,7 +22,6 @@ from modiag.runtime.events import (
     record_delays,
     reweighted,
     roughness,
-    shortest_delay,
     starter,
     trial_time,
     widen_band,
@@ -43,9 +43,18 @@ def _copy(target: Floats, source: Floats, start: int) -> None:
         target[k] = source[start + k]
 
 
+@compiled
+def _longest_stretch(w: Floats, at: Layout) -> float:
+    """Each delayed signal gets a point at its end, and must not be read beyond its last one."""
+    longest = math.inf
+    for k in range(at.delays, at.end, 3):
+        longest = min(longest, min(0.25 * w[k + 2], next_stride(w, w[k])))
+    return float(longest)
+
+
 def event_stepper(evaluate: Callable[..., int], smooth: Callable[..., int], at: Layout) -> Callable[..., int]:
     """`smooth` is the prediction with the modes held, and the result is called in the same way."""
-    settle = event_iterator(evaluate, at)
+    settle = event_iterator(evaluate, evaluate, at)
     begin = starter(evaluate, settle, at)
 
     @compiled
@@ -62,6 +71,9 @@ def event_stepper(evaluate: Callable[..., int], smooth: Callable[..., int], at: 
             if settle(reached, x, u, p, w, rates, y) == FAILED:
                 return FAILED
         status = FAILED if reached < t else evaluate(t, x, u, p, w, rates, y)
+        if status != FAILED:
+            for k in range(at.delays, at.end, 3):
+                record_step(w, w[k], t, w[k + 1])
         if status == FAILED or reached == t or differs(w, at.modes, at.next, at.switched_count):
             forget_jacobian(v)
             status = FAILED if reached < t else settle(t, x, u, p, w, rates, y)
@@ -88,12 +100,12 @@ def event_stepper(evaluate: Callable[..., int], smooth: Callable[..., int], at: 
         width = max(_LOCATED_TO * dt, 1e-15 * abs(end))
         look = max(w[at.flags + LOOK], _SHORTEST_LOOK * dt) if at.crossing_count else math.inf
         _copy(before, w, at.margins)
-        instant, lag = next_instant(w, at, now), shortest_delay(w, at)
+        instant, stretch = next_instant(w, at, now), _longest_stretch(w, at)
         for _ in range(_MOST_STRETCHES):
             if status == FAILED or now >= end:
                 w[at.flags + LOOK], w[at.flags + REACHED] = min(look, 1e300), now
                 return status
-            target = min(now + look, now + max(0.25 * lag, _CHATTER * dt), instant)
+            target = min(now + look, now + max(stretch, _CHATTER * dt), instant)
             if bound < math.inf:
                 target = trial_time(now, bound, before, beyond, weight, width)
             elif target > end - _ROUNDING * dt:  # an instant that misses the end by rounding is at the end
@@ -137,7 +149,7 @@ def event_stepper(evaluate: Callable[..., int], smooth: Callable[..., int], at: 
                 record_delays(w, at, now, False)
             _copy(x_now, x, 0)
             _copy(before, w, at.margins)
-            instant, lag = next_instant(w, at, now), shortest_delay(w, at)
+            instant, stretch = next_instant(w, at, now), _longest_stretch(w, at)
         return FAILED
 
     @compiled

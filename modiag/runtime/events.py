@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modiag.runtime.basics import FAILED, NUMBA, Floats, compiled
-from modiag.runtime.delays import next_jump, record
+from modiag.runtime.delays import next_jump, pass_jumps, record
 
 # The flags. RESTLESS is the mode, counted from 1, that kept an iteration from ending. JUMPS counts `reinit`s.
 IS_HELD, IS_EVENT, IS_TERMINAL, IS_UNDELAYED, RESTLESS, REACHED, ASKED_FOR, JUMPS, LOOK, LAST_LOOK = range(10)
@@ -262,26 +262,44 @@ def _take_next(w: Floats, at: Layout, x: Floats) -> int:
     return changed
 
 
-def event_iterator(evaluate: Callable[..., int], at: Layout) -> Callable[..., int]:
-    """`settle`, which handles the event at an instant: it may change `x`, and leaves the modes held."""
+@compiled
+def _take_continuous(w: Floats, at: Layout) -> None:
+    for k in range(at.switched_count, at.mode_count):
+        w[at.modes + k] = w[at.next + k]
+
+
+def event_iterator(
+    evaluate: Callable[..., int], evaluate_before: Callable[..., int], at: Layout
+) -> Callable[..., int]:
+    """`settle`, which handles the event at an instant: it may change `x`, and leaves the modes held.
+
+    `evaluate_before` gives the values just before the event, when an input may have been another.
+    """
 
     @compiled
     def settle(t: float, x: Floats, u: Floats, p: Floats, w: Floats, dx: Floats, y: Floats) -> int:
         has_past = at.end > at.delays and not w[at.flags + IS_UNDELAYED]
-        if has_past or at.mode_count > at.switched_count:  # the values just before
-            if evaluate(t, x, u, p, w, dx, y) == FAILED:
+        has_continuous = at.mode_count > at.switched_count
+        if has_past or has_continuous:
+            if evaluate_before(t, x, u, p, w, dx, y) == FAILED:
                 return FAILED
-            for k in range(at.switched_count, at.mode_count):
-                w[at.modes + k] = w[at.next + k]
+            _take_continuous(w, at)
             if has_past:
                 record_delays(w, at, t, False)
+                for k in range(at.delays, at.end, 3):
+                    pass_jumps(w, w[k], t - w[k + 2])
         w[at.flags + IS_HELD], w[at.flags + IS_EVENT] = 0.0, 1.0
         status, changed = FAILED, 0
         for _ in range(_MOST_PASSES):
-            status = evaluate(t, x, u, p, w, dx, y)
+            status, jumps = evaluate(t, x, u, p, w, dx, y), w[at.flags + JUMPS]
             changed = 0 if status == FAILED else _take_next(w, at, x)
             if not changed:
                 break
+            if has_continuous and w[at.flags + JUMPS] > jumps:  # `pre` in the next pass sees the `reinit`
+                w[at.flags + IS_HELD], w[at.flags + IS_EVENT] = 1.0, 0.0
+                if evaluate(t, x, u, p, w, dx, y) != FAILED:
+                    _take_continuous(w, at)
+                w[at.flags + IS_HELD], w[at.flags + IS_EVENT] = 0.0, 1.0
         w[at.flags + IS_HELD], w[at.flags + IS_EVENT] = 1.0, 0.0
         w[at.flags + LAST_LOOK] = math.inf  # the margins' slopes are no longer known
         for k in range(at.slopes, at.instants):

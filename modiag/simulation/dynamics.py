@@ -263,7 +263,8 @@ class Dynamics:
         at, equations = memory.layout, self._event_equations
         discrete = slice(at.modes + at.crossing_count, at.modes + at.watched_count)
         before = w[discrete].copy()
-        status = event_iterator(equations.evaluate, at)(t, after, u, p, w, np.empty(len(x)), np.empty(0))
+        settle = event_iterator(equations.evaluate, equations.evaluate, at)
+        status = settle(t, after, u, p, w, np.empty(len(x)), np.empty(0))
         w[at.flags + IS_HELD] = 0.0
         if status == FAILED:
             raise equations.refusal(t, w).locate(self.reduction.problem.model.origin.place)

@@ -202,6 +202,13 @@ class Integrand:
             return status
         return self._watch.evaluate(t, x, u, p, w, dx, y)
 
+    def _evaluate_before(self, t: float, x: Floats, u: Floats, *rest: Floats) -> int:
+        if self.driven and t > self.dynamics.t0:
+            u, lines = u.copy(), self._signals.line_at(t, side="left")
+            for k, column, order in self.driven:
+                u[k] = lines[order][column] if order < 2 else 0.0
+        return self._evaluate(t, x, u, *rest)
+
     def look(self, t: float, x: Floats) -> bool:
         """Renew the margins and the next modes in `w`, and `codes`, `strains` and `sides`, if possible."""
         t = min(t, self._last)
@@ -241,7 +248,7 @@ class Integrand:
 
     @cached_property
     def _settle(self) -> Evaluate:
-        return event_iterator(self._evaluate, self.memory.layout)
+        return event_iterator(self._evaluate, self._evaluate_before, self.memory.layout)
 
     @cached_property
     def _begin(self) -> Evaluate:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -47,9 +48,9 @@ class Signals:
         k = np.searchsorted(self._corners, t, side="right")
         return float(self._corners[k]) if k < len(self._corners) else math.inf
 
-    def line_at(self, t: float) -> tuple[Floats, Floats]:
-        """The values at `t`, and their slopes from then on."""
-        stretch = int(np.searchsorted(self.times, t, side="right"))
+    def line_at(self, t: float, side: Literal["left", "right"] = "right") -> tuple[Floats, Floats]:
+        """The values at `t` and their slopes, as limits from this side."""
+        stretch = int(np.searchsorted(self.times, t, side=side))
         row, slopes = max(stretch - 1, 0), self._slopes[stretch]
         return self.values[row] + slopes * (t - self.times[row]), slopes
 

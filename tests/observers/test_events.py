@@ -77,3 +77,21 @@ def test_f_and_h_keep_their_signatures(exported):
     module = exported(PLANTS["thermostat"][0], 1)
     assert module.f(0, [20]) == pytest.approx([2])
     assert module.h(0, [20]) == pytest.approx([20])
+
+
+@pytest.mark.parametrize(("lag", "tolerance"), [(0.4, 1e-6), (20.3, 1e-6), (150.3, 0.05)])
+def test_a_dead_time_passes_on_the_steps_of_a_held_input(exported, lag, tolerance):
+    body = f"input Real u; Real x(start = 0, fixed = true); equation 3 * der(x) = delay(u, {lag}) - x;"
+    observer, rows = exported(body, 1, study="[inputs]\nu.value = 0").Observer(), np.arange(int(2 * lag) + 9)
+    # A delay of so many samples keeps only some of the steps, which serves for an input that moves slowly.
+    inputs = np.sin(rows / 20) if lag > 80 else np.random.default_rng(0).random(len(rows)) * (rows > 0)
+    for k in rows:
+        observer.step(1, [inputs[k]], [np.nan])
+        truth = np.diff(inputs, prepend=0) @ -np.expm1(-np.maximum(k + 1 - lag - rows, 0) / 3)
+        assert observer.x[0] == pytest.approx(truth, abs=tolerance)
+
+
+def test_a_delay_keeps_what_is_faster_than_the_samples(exported):
+    body = "Real x(start = 0, fixed = true); equation der(x) = 30 * delay(sin(30 * time), 0.3);"
+    truth = 1 - np.cos(30 * 0.3 * np.arange(6))
+    assert predicted(exported(body, 0.3), 0.3, 6) == pytest.approx(truth, abs=0.03)

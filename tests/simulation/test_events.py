@@ -148,3 +148,32 @@ def test_an_amplifier_stays_in_its_narrow_linear_range(simulated):
     result = simulated(body, stop=1, interval=0.05)
     b = -300 * result["u"]
     assert result["y"] == pytest.approx(b + 1e-9 * b**3 + 299 * result["u"], abs=1e-5)
+
+
+def test_pre_sees_a_reinit_of_the_same_instant(simulated):
+    """Three balls in a row: the first hands its speed on through the second."""
+    body = """Real a(start = 1, fixed = true), b(start = 0, fixed = true), c(start = 0, fixed = true);
+    equation der(a) = 0; der(b) = 0; der(c) = 0;
+    when time > 0.5 then reinit(a, pre(b)); reinit(b, pre(a));
+    elsewhen b > 0.5 then reinit(b, pre(c)); reinit(c, pre(b)); end when;"""
+    result = simulated(body)
+    assert [result[name][-1] for name in "abc"] == [0, 0, 1]
+
+
+def test_a_jump_stays_sharp_through_two_delays(simulated):
+    pulse = "if time > 0.2 and time < 0.21 then 100 else 0"
+    result = simulated(f"{CLOCK} equation der(x) = delay(delay({pulse}, 0.3), 0.4);", stop=2, interval=0.25)
+    assert result["x"] == pytest.approx(1.0 * (result.time > 0.91), abs=1e-6)
+
+
+def test_a_step_in_the_data_has_a_value_before_it(simulated):
+    body = f"""{CLOCK} input Real u; discrete Real before(start = 0, fixed = true);
+    equation der(x) = delay(u, 1); when u > 1 then before = pre(u); end when;"""
+    result = simulated(body, inputs={"time": [0, 1, 1, 4], "u": [0.5, 0.5, 2, 2]}, interval=1)
+    assert result["x"] == pytest.approx([0, 0.5, 1, 3, 5], abs=1e-6)
+    assert result["before"][-1] == 0.5
+
+
+def test_a_sample_needs_an_interval(simulated):
+    with pytest.raises(modiag.ModiagError, match="interval of `sample` cannot be 0"):
+        simulated(f"{CLOCK} equation der(x) = 1; when sample(0, 0) then reinit(x, 0); end when;")
