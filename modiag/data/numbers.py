@@ -15,7 +15,7 @@ from modiag.errors import ModiagError, ModiagWarning, Place
 
 _WIDE_DIGITS = {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 _SIGNS = {"−": "-", "–": "-", "－": "-", "．": ".", "，": ",", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
-_SWITCH = {"true": "1", "false": "0"}
+_SWITCH = {"true": "1", "false": "0", "on": "1", "off": "0"}
 _EXPONENT = r"([eE][-+]?\d+)?"
 # A number whose MARK cannot stand for thousands.
 _CERTAIN = r"^[-+]?(\d*[MARK](\d\d?|\d{4,})|(0|\d{4,})?[MARK]\d{3})([eE][-+]?\d+)?$"

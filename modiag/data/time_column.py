@@ -209,7 +209,7 @@ class TimeColumn:
         if any(re.fullmatch(r"(?i)m+(in)?:s+(ec)?", unit) for unit in self._units):
             return 1 / 60
         steps = np.diff(finite)
-        if (steps < -DAY / 2).any():
+        if (steps < -DAY / 2).any() or ((steps > DAY / 2).any() and np.median(np.sign(steps)) <= 0):
             cause = "the time column has the time of day without the date, and passes midnight"
             raise ModiagError(cause, "Export the date too.", Place(self.file))
         if not self._units and not (finite % 60).any() and self._has_sample_time(_usual_step(finite) / 60):

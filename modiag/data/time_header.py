@@ -12,7 +12,7 @@ from modiag.data.names import bare, key_of, match_columns, split_brackets
 from modiag.data.times import DUMMY_DAY
 from modiag.data.unit_names import time_unit
 from modiag.data.zones import is_zone
-from modiag.errors import ModiagError, ModiagWarning, Place, suggest
+from modiag.errors import ModiagError, ModiagWarning, Place, listing, suggest
 
 _DATE_NAMES = ("date", "day", "datum", "fecha", "data", "tarih", "dato", "дата")
 TIME_NAMES = (
@@ -21,6 +21,8 @@ TIME_NAMES = (
 )
 _HOUR_NAMES = ("hour", "hr", "stunde", "hourending")
 _ZONE_NAMES = ("zone", "timezone", "tz", "utcoffset", "zeitzone")
+_LIKE_TIME = r"t|elapsed.*|(time|zeit)(in)?(s|ms|sec|min|h|hours)"
+_MILLISECOND_NAMES = ("millitm", "ms", "msec", "millis", "millisecond", "milliseconds")
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}(\b|T)|\d{4}[-/.]\d\d?[-/.]\d\b|(19|20)\d\d[01]\d[0-3]\d[ T_]\d"
     r"|\d{1,2}[- ][^\W\d]{3,9}[- ]\d{2,4}\b|[^\W\d]{3,9} \d\d?,? \d{4}\b"
@@ -61,14 +63,24 @@ def find_time(
     free = _FreeColumns(cells, taken, rows)
     main = _named(cells, named, place) if named else next(iter(free.times or free.dates), None)
     if main is None:
+        if parts := free.called(("year", "month", "day", "hour", "minute", "second")):
+            message = (
+                f"{place}: the time is not put together from {listing([cells[k] for k in parts])}, so rows "
+                "are taken to be `sample_time` apart; join them in one column if they are not"
+            )
+            warnings.warn(ModiagWarning(message), stacklevel=2)
         for k, name in free.names.items():
-            if re.fullmatch(r"t|elapsed.*|(time|zeit)(in)?(s|ms|sec|min|h|hours)", name) and free.samples(k):
+            if re.fullmatch(_LIKE_TIME, name) and free.samples(k):
                 message = (
                     f"{place}: the column {cells[k]} is not taken as the time unless `time_column` names it"
                 )
                 warnings.warn(ModiagWarning(message), stacklevel=2)
         return None
     layout = free.completed(main, is_named=bool(named))
+    for k in free.called(_MILLISECOND_NAMES) if not named else ():
+        if all(re.fullmatch(r"\d{1,3}", cell) for cell in free.samples(k)):
+            message = f"{place}: the column {cells[k]} is not added to the time; join them in one column"
+            warnings.warn(ModiagWarning(message), stacklevel=2)
     zones = [k for k in free.called(_ZONE_NAMES) if rows and all(is_zone(row[k]) for row in rows if row[k])]
     return replace(
         layout,

@@ -136,3 +136,21 @@ def test_durations_in_a_workbook(read, tmp_path, is_1904):
         sheet.write_column(1, 0, days, book.add_format({"num_format": "[h]:mm"}))
         sheet.write_column(1, 1, days)
     assert (read(tmp_path / "a.xlsx", columns=[Column("u")]).time / 86400).tolist() == days
+
+
+def test_midnight_without_a_date_is_refused_also_with_the_newest_row_first(times):
+    with pytest.raises(ModiagError, match="passes midnight"):
+        times("time", "00:01:00", "00:00:00", "23:59:00")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"), [("Year;Month;Day;Hour", "2024;1;13;10"), ("Time;Millitm", "2024-01-13 10:00:00;500")]
+)
+def test_parts_of_the_time_are_not_passed_over_in_silence(times, header, row):
+    with pytest.warns(ModiagWarning, match=header.split(";")[-1]):
+        times(header, row, sample_time=1)
+
+
+def test_on_and_off_are_one_and_zero(read):
+    record = read("time,u\n0,ON\n1,off\n", columns=[Column("u")])
+    assert record.values.ravel().tolist() == [1, 0]
