@@ -58,6 +58,9 @@ class Variable:
     state_select: StateSelect = StateSelect.DEFAULT
     start_level: int = 0
     display_unit: str = ""
+    inlined_in: tuple[
+        str, ...
+    ] = ()  # if its algorithm reads it: all that this sets, which may hold its value
 
     @property
     def symbol(self) -> Expr:

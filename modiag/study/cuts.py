@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from modiag.analysis.dependence import Dependence, reach
+from modiag.analysis.dependence import Dependence, is_alias, reach
 from modiag.analysis.signals import signals_to_cut
-from modiag.errors import listing
+from modiag.errors import ModiagError, listing
 from modiag.model.dae import Model, Role
 from modiag.model.expression import Expr
+from modiag.model.linear import affine_forms
 from modiag.model.traversal import find_obstacle, symbols
 
 
@@ -23,20 +24,53 @@ def follows_time_alone(dependence: Dependence, name: str) -> bool:
     return reached.isdisjoint(dependence.states) and all(inputs.isdisjoint(e.symbols) for e in equations)
 
 
+def _copies(dependence: Dependence, name: str) -> list[str]:
+    """The unknown, and those that it is copied from, up to the one that sets it.
+
+    A scaled or shifted copy counts where it is only for display: a cut there would change nothing.
+    """
+    chain, equations = dependence.copies_up_from(name), dependence.model.equations
+    while (row := dependence.row_of.get(chain[-1])) is not None and chain[-1] not in dependence.states:
+        equation, sources = equations[row], set(dependence.needs[chain[-1]]) - set(chain)
+        users = reach([chain[-1]], dependence.users) - set(chain)
+        if len(sources) != 1 or not all(is_alias(equations[dependence.row_of[user]]) for user in users):
+            break
+        variables = dependence.model.variables
+        pair = {variables[chain[-1]].symbol, variables[source := sources.pop()].symbol}
+        (form,) = affine_forms([equation.residual], pair)
+        is_scaled = form is not None and pair <= form.keys() and not variables[source].discrete
+        others = [variables.get(symbol.data[0]) for symbol in set(equation.symbols) - pair]
+        if not is_scaled or not all(other and other.role is Role.PARAMETER for other in others):
+            break
+        chain += dependence.copies_up_from(source)
+    return chain
+
+
+def _refuse_inlined(dependence: Dependence, setter: str, gone: Collection[str]) -> None:
+    variable = dependence.model.variables[setter]
+    section = set(variable.inlined_in)
+    kept = [n for n in variable.inlined_in if n not in gone and set(dependence.users.get(n, ())) - section]
+    if kept:
+        cause = f"{setter} cannot be cut alone: its algorithm reads it, and also sets {listing(kept, 6)}"
+        remedy = f"Cut that too, or set {setter} in an equation or an algorithm of its own."
+        raise ModiagError(cause, remedy, dependence.model.equations[dependence.row_of[setter]].origin.place)
+
+
 def cut(dependence: Dependence, names: Collection[str]) -> tuple[Model, set[str]]:
     """The model without the equations that determine these unknowns, and the unknowns that those held.
 
     A signal is cut where it is set, so that all its copies follow the log.
     """
     model, rows, loosened = dependence.model, set(), set()
-    for name in names:
-        chain = dependence.copies_up_from(name)
+    chains = {name: _copies(dependence, name) for name in names}
+    known = {other for chain in chains.values() for other in chain}
+    for name, chain in chains.items():
         is_copy = any(other in names for other in chain[1:]) or dependence.row_of.get(chain[-1]) in rows
         setter = name if is_copy else chain[-1]
         if setter in dependence.row_of:
+            _refuse_inlined(dependence, setter, known)
             rows.add(dependence.row_of[setter])
             loosened.update(dependence.needs[setter])
-    known = {other for name in names for other in dependence.copies_up_from(name)}
     return replace(
         model,
         equations=[equation for row, equation in enumerate(model.equations) if row not in rows],

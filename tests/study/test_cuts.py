@@ -115,3 +115,18 @@ def test_no_residual_generator_ignores_a_jump(tmp_path):
     equation der(x) = 2 - x; when x > 1.5 then reinit(x, 0); end when;"""
     with pytest.raises(modiag.ModiagError, match="reinit"):
         modiag.residuals(flat(tmp_path, body), output=tmp_path / "residuals.py")
+
+
+@pytest.mark.parametrize(("shown", "value"), [("5 * control.y", 40), ("100 - loss * control.y", 92)])
+def test_a_cut_at_a_scaled_copy_for_display_drives_the_plant(study, shown, value):
+    body = ROOM.replace("equation", f"Real shown = {shown};\nequation")
+    result = modiag.simulate(study(f"[inputs.shown]\ncut = true\nvalue = {value}", body=body), stop=5)
+    assert result["room.T"] == pytest.approx(18 + np.exp(-result.time / 5))
+
+
+def test_a_cut_is_refused_where_an_algorithm_would_go_on_with_its_own_value(study):
+    body = ROOM.replace("control.y = if", "algorithm control.y := if").replace("room.Q = control.y;", "STEP")
+    with pytest.raises(modiag.ModiagError, match=r"also sets room\.Q"):
+        modiag.simulate(study(COMMAND, body=body.replace("STEP", "room.Q := control.y; equation")))
+    clamped = body.replace("STEP", "control.y := min(control.y, 9); room.Q := 8; equation")
+    assert modiag.simulate(study(COMMAND, body=clamped), stop=5)["room.T"][-1] == pytest.approx(18 + 1 / np.e)

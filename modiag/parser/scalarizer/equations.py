@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -188,6 +189,11 @@ class Equations:
                     first[symbol] = events.hybrid(context, Hybrid.PRE, target.at, symbol)
                 else:
                     first[symbol] = variable.start or ZERO
+        if not section.is_initial:
+            assigned, read = tuple(symbol.data[0] for symbol in origins), _read_names(section.items)
+            for name in assigned:
+                if re.sub(r"\[.*?\]", "", name) in read:
+                    self._variables[name].inlined_in = assigned
         evaluator.variables |= first
         evaluator.shadows_globals = True
         executor = Executor(
@@ -213,6 +219,19 @@ def _literal_part(name: s.Name) -> s.Name:
         for piece in name.path
     )
     return s.Name(name.at, kept, names.join(kept))
+
+
+def _read_names(items: Sequence[s.Item]) -> set[str]:
+    """Without subscripts. Reading a scalar to assign to it again does not count."""
+    own: set[int] = set()
+    for item in s.walk(items):
+        if isinstance(item, s.Relation):
+            targets = assigned_names([item])
+            keys = {target.key for target in targets if target.key}
+            own |= {id(node) for node in s.walk(item) if isinstance(node, s.Name) and node.key in keys}
+            own |= set(map(id, targets))
+    found = [node for node in s.walk(items) if isinstance(node, s.Name) and id(node) not in own]
+    return {re.sub(r"\[.*?\]", "", names.stem(node.path)) for node in found}
 
 
 def _suits_a_function(result: Expr) -> bool:
