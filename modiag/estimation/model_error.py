@@ -142,7 +142,9 @@ class ModelError:
             return 0 * within, np.sqrt(within + beyond)
         # Fitted parameters have taken up the straight part of the error, and the rest curves away.
         curving = 1 + 2 * ((region.excess(inputs) * region.weights) ** 2).sum(axis=1, keepdims=True)
-        return np.sqrt(within), np.sqrt(beyond) * curving
+        lasting = np.sqrt(beyond) * curving
+        # Its course out there is unknown, so the filter must not learn its size from that.
+        return np.sqrt(within + (lasting / 2) ** 2), lasting
 
     def scatter_at(self, inputs: Floats, before: Floats) -> Floats:
         """By row and sensor."""
