@@ -20,6 +20,7 @@ from modiag.runtime.basics import Floats
 SHORT, USUAL, LONG = 24, 120, 480
 _MARGIN = 5.0  # a rival is ruled out at odds of exp(5) = 150 to 1
 _CLEAR_MARGIN = 15.0  # below it, later rows are awaited
+_ALIKE = 0.002  # of the evidence for a large change: less may be the error of linearising
 _LEAST_SCORE = 3.0
 _WORST_SCATTER, _WORST_BIAS = 1.4, 2.5
 _NO_RIVALS = ("unexplained", "restart", "settling", "recovery")
@@ -151,6 +152,11 @@ def _weighed(window: Window, *, is_complete: bool) -> Diagnosis:
     rivals = [best]
     if best.hypothesis.kind not in _NO_RIVALS:
         rivals += [trial for trial in close if trial is not best and _is_rival(trial)]
+        rivals += [
+            replace(trial, score=best.score + trial.hypothesis.prior)
+            for trial in trials[len(close) :]
+            if _is_mimicked_by(best, trial)
+        ]
     odds: dict[tuple[str, str], float] = {}
     for trial in rivals:
         label = _label_of(window, trial)
@@ -166,6 +172,14 @@ def _is_recovery_of(step: Trial, trial: Trial) -> bool:
     if trial.hypothesis.kind != "recovery" or trial.hypothesis.names != step.hypothesis.names:
         return False
     return trial.score > step.score - max(_MARGIN, 0.1**2 * step.score * (step.hypothesis.shape == "step"))
+
+
+def _is_mimicked_by(step: Trial, trial: Trial) -> bool:
+    """An input's meter may act just as health does. Then only the data may rule it out, not its rarity."""
+    found, meter = step.hypothesis, trial.hypothesis
+    is_pair = (found.kind, found.shape, meter.kind) == ("health", "step", "input")
+    margin = max(_MARGIN, _ALIKE * step.score)
+    return is_pair and meter.shape in ("step", "gain") and trial.score - meter.prior > step.score - margin
 
 
 def _is_rival(trial: Trial) -> bool:

@@ -210,3 +210,17 @@ def test_a_plainly_wrong_unit_is_warned_of_before_the_run(write):
         warn_of_far_values(subject, np.array([[0.0, 0.0], [0.0, 0.0], [240.0, np.nan]]))
     with pytest.warns(modiag.ModiagWarning, match="outside starts at about 12, and is 283 K .* Celsius"):
         warn_of_far_values(subject, np.array([[12.0, 292.0]]))
+
+
+def test_a_meter_that_acts_as_health_does_stays_a_candidate(watch, tmp_path):
+    study = study_with(tmp_path, "", "value = 1.0", "value = 1.0\nsigma = 0.002")
+    data = tanks(1000)
+    data["speed"] = np.where(ROW[:1000] < 400, 1, 0.85) * data["speed"] + np.random.default_rng(1).normal(
+        0, 0.002, 1000
+    )
+    result = watch(data, study)
+    event = only_event(result)
+    assert event["kind"] == "ambiguous"
+    assert {candidate["name"] for candidate in event["candidates"]} == {"pump_wear", "speed"}
+    band_end = result.health["pump_wear"] + 2 * result.estimates["pump_wear_sigma"][-1]
+    assert band_end == pytest.approx(0, abs=0.001)  # what the other candidate, the true one, gives
