@@ -33,7 +33,7 @@ class NominalPoint:
     initial: Values
     description: str
     is_steady: bool = False
-    is_fleeting: bool = False  # the plant only passes through it, so a fault has no smallest size there
+    is_transient: bool = False  # the plant only passes through it, so a fault has no smallest size there
 
 
 class NominalPoints:
@@ -55,25 +55,25 @@ class NominalPoints:
         """Steady states across the inputs' range, and then the moments at which the inputs step there."""
         dynamics, design = self._settling, self._point
         settings = input_settings(self._problem, entries, settles=design.is_steady)
-        for is_fleeting in (False, True) if design.is_steady else (False,):
+        for is_transient in (False, True) if design.is_steady else (False,):
             for setting in settings:
                 u = _replaced(dynamics.ode.inputs, design.u, setting.values)
                 dynamics.restart_iterations(design.values)
                 with contextlib.suppress(ModiagError):
-                    if design.is_steady and not is_fleeting:
+                    if design.is_steady and not is_transient:
                         point = operating_point(dynamics, u, near=design.x)
                         if not point.is_steady:
                             continue
                         found, where = point.values, "the steady state for"
                     else:
                         found = dynamics.values_at(dynamics.t0, design.x, u, design.p)
-                        where = "a step to" if is_fleeting else "the initial state with"
+                        where = "a step to" if is_transient else "the initial state with"
                     yield NominalPoint(
                         self._values(found, setting.values),
                         self._initial,
                         f"{where} {setting.description}",
-                        design.is_steady and not is_fleeting,
-                        is_fleeting,
+                        design.is_steady and not is_transient,
+                        is_transient,
                     )
 
     def _values(self, found: Values, inputs: Mapping[Expr, float]) -> Values:

@@ -13,17 +13,17 @@ from modiag.errors import ModiagError
 def best_sightings(
     points: Iterable[NominalPoint], sizes_at: Callable[[NominalPoint], Mapping[str, float]], count: int
 ) -> dict[str, Sighting]:
-    """For up to `count` faults. The fleeting points come last, and count only where no other does."""
+    """For up to `count` faults. The transient points come last, and count only where no other does."""
     found: dict[str, Sighting] = {}
     for point in points:
-        if point.is_fleeting and len(found) == count:
+        if point.is_transient and len(found) == count:
             break
         try:
             sizes = sizes_at(point)
         except ModiagError:  # the model has no slopes there
             continue
         for name, size in sizes.items():
-            if point.is_fleeting and size < math.inf:
+            if point.is_transient and size < math.inf:
                 found.setdefault(name, Sighting(point.description, None))
             elif size < (found[name].size or 0.0 if name in found else math.inf):
                 found[name] = Sighting(point.description, size)
