@@ -25,9 +25,7 @@ def title(page):
 
 
 @pytest.mark.filterwarnings("ignore::modiag.ModiagWarning")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=title
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=title)
 def test_examples(page, tmp_path, monkeypatch, run):
     for folder in ("fixtures", "modelica", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
