@@ -222,7 +222,10 @@ class Calibrator:
     def _without(self, fold: int, found: NormalEquations) -> Floats:
         """The unknowns as they would be without these rows, to first order."""
         priors = self._priors()
-        rest = posterior(found.information - found.informations[fold], priors.spreads)[0]
+        spreads = priors.spreads.copy()
+        if not self._is_steady:  # a straight step would leave a curved valley, and a log has rows enough
+            spreads[: len(self._estimate.values)] = 0.0
+        rest = posterior(found.information - found.informations[fold], spreads)[0]
         unknowns: Floats = self._estimate.unknowns - rest @ found.slopes[fold]
         return np.clip(unknowns, priors.lowest, priors.highest)
 
