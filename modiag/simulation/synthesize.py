@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from modiag.data.columns import input_columns, sensor_columns
+from modiag.data.names import written_conversion
 from modiag.data.times import format_times, seconds_of
 from modiag.data.units import conversion
 from modiag.errors import ModiagError
@@ -42,7 +43,7 @@ def synthesize(
     table: dict[str, object] = {"time": format_times(truth.times + start, plan.start is not None, is_utc)}
     columns = {c.name: c for c in (*input_columns(target, problem), *sensor_columns(target, problem))}
     for name, column in columns.items():
-        to_model = conversion(name, column.unit, "", column.model_unit, column.place)
+        to_model = written_conversion(column)
         atmospheric = np.zeros(len(truth.times))
         if to_model.per_pascal and isinstance(atmosphere, str):
             if atmosphere not in columns:

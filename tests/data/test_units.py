@@ -1,6 +1,7 @@
 import pytest
 import xlsxwriter
 
+import modiag
 from modiag.data.columns import Column
 from modiag.errors import ModiagError, ModiagWarning
 
@@ -84,3 +85,12 @@ def test_cells_that_are_formatted_as_percentages(read, tmp_path, header, unit, m
         sheet.write(3, 2, 60, book.add_format({"num_format": '0" %"'}))
     record = read(tmp_path / "a.xlsx", columns=[Column("u", (), unit, model_unit)])
     assert record.values[:, 0] == pytest.approx(expected)
+
+
+def test_simulated_data_are_written_in_the_unit_of_their_header(write):
+    write("m.mo", 'model M Real T(unit = "K", start = 300, fixed = true); equation der(T) = 300 - T; end M;')
+    study = write(
+        "s.toml", "model = 'm.mo'\nsample_time = 1\nsensors.T = { column = 'T [degC]', sigma = 1e-9 }"
+    )
+    frame = modiag.synthesize(study, write("p.toml", "duration = 3"))
+    assert frame["T [degC]"].to_numpy() == pytest.approx(26.85)
