@@ -114,6 +114,7 @@ def test_a_state_that_jumps_and_a_clock_that_starts_late(write):
     )
     time = 1_700_000_020.0 + 2 * np.arange(1200)
     fed = 50 * (time // 100 - time[0] // 100) + np.minimum(time % 100, 50)
-    level = (0.1 + 0.03 * 0.93 * fed) % 1 + np.random.default_rng(0).normal(0, 0.01, len(time))
+    # No feed ends just at the brim, where noise could not tell whether the bucket has tipped.
+    level = (0.14 + 0.03 * 0.93 * fed) % 1 + np.random.default_rng(0).normal(0, 0.01, len(time))
     result = modiag.monitor(study, {"time": time, "level": level})
     assert result.events == [] and result.health["clog"] == pytest.approx(0.07, abs=0.003)
