@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import importlib.util
 import itertools
+import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -31,6 +32,7 @@ Evaluate = Callable[..., int]
 
 def load_module(body: str, *, numba: bool, runtime: Sequence[str] = ()) -> ModuleType:
     """Import `body` behind the runtime. Machine code is cached by content in the user's cache folder."""
+    numba = numba and os.environ.get("MODIAG_NUMBA") != "0"  # else a loaded module would outlast the setting
     source = assemble(body, numba=numba, runtime=runtime)
     name = f"modiag_model_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     if name in sys.modules:
