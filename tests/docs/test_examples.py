@@ -32,8 +32,8 @@ def test_examples(page, tmp_path, monkeypatch, run):
     is_example = title(page).startswith("examples/")
     monkeypatch.chdir(tmp_path / page.parent.relative_to(ROOT) if is_example else tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    is_long = page.name in ("costs.md", "fitting.md") and shutil.which("c++")
-    if not (is_example or is_long or page.name == "tutorial.md"):
+    is_long = page.name in ("costs.md", "fitting.md", "fleet.md") and shutil.which("c++")
+    if not (is_example or is_long or page.name in ("monitoring.md", "tutorial.md")):
         monkeypatch.setenv("MODIAG_NUMBA", "0")  # short jobs do not repay compiling
     if page.parent.name == "engine-air-path":
         (tmp_path / "stand-in.toml").write_text(STAND_IN, "utf-8")
