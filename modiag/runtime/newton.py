@@ -221,10 +221,10 @@ def system_solver(equations: Callable[[Floats, Any, Floats, Floats, bool], float
                     rest = _relative_size(correction, sizes)
                     if rest <= (1.0 - 0.25 * share) * length or length < 1e-8:
                         break
-                    # The test fails across a kink, so a short step is taken all the same. Each is shorter
-                    # than the last, or they could jump to and fro over an amplifier's narrow linear range.
+                    # The test fails across a kink, so a short step is taken all the same. If that goes on,
+                    # they may be jumping to and fro over an amplifier's linear range, and must shrink.
                     if share < 0.02 and share * length < short:
-                        short = max(0.5 * share * length, 1e-10)
+                        short = max(0.5 * share * length, 1e-10) if turn > 30 else short
                         break
                 share *= 0.5
                 if share < 1e-12 * min(1.0, 1e6 / length if length > 0.0 else 1.0):
