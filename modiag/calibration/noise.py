@@ -12,7 +12,7 @@ import numpy as np
 
 from modiag.calibration.prediction import Chunk, Estimate, robust_weights
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE
+from modiag.runtime.filter_records import OUTSIDE
 
 _LARGEST_SQUARE, _SPIKE_SQUARE = 25.0, 100.0  # in variances
 _CLEAR_GAIN = 6.0  # of log-likelihood, for a slow error to be believed

@@ -16,7 +16,7 @@ from modiag.estimation.rows import Rows
 from modiag.estimation.start import start_of
 from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE, Belief
+from modiag.runtime.filter_records import OUTSIDE, Belief
 
 FOLDS = 10
 _CHUNK_ROWS = 512

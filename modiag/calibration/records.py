@@ -17,7 +17,7 @@ from modiag.estimation.far_values import warn_of_far_values
 from modiag.estimation.rows import Rows
 from modiag.estimation.screening import Screen
 from modiag.estimation.subject import Subject
-from modiag.runtime.filtering import GAP_SAMPLES
+from modiag.runtime.filter_records import GAP_SAMPLES
 
 MOST_ROWS = 20_000
 _FEWEST_STEADY_ROWS, _FEWEST_ROWS = 3, 30

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from modiag.estimation.model_error import Region
 from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Indices
+from modiag.runtime.filter_records import Indices
 
 _HORIZON = 100  # samples, in which an input shows its effect
 _MOST_AXES, _HIGHEST_DEGREE, _MOST_TERMS, _ROWS_A_TERM = 4, 5, 24, 10

@@ -139,7 +139,8 @@ def _native_loops() -> list[Callable[..., Any]] | None:
 
 
 def _filter_module() -> ModuleType:
-    return load_module(_FILTER_ENTRIES, numba=True, runtime=("kalman", "filtering", "signatures"))
+    parts = (f"filter_{part}" for part in ("records", "inputs", "prediction", "linearization", "switches"))
+    return load_module(_FILTER_ENTRIES, numba=True, runtime=("kalman", *parts, "filtering", "signatures"))
 
 
 @functools.lru_cache(maxsize=16)

@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from modiag.estimation.model_error import ModelError
 from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Indices, Layout
+from modiag.runtime.filter_records import Indices, Layout
 
 # Standard deviations before the data, as shares of a size.
 _STATE_PRIOR = 0.2
 _HEALTH_PRIOR = 0.05
 _STATE_NOISE = 1e-5  # in one sample: enough for the error of the integration
+_STEADY_WEAR = 0.1  # of a health parameter's `drift`, what may keep its sign from sample to sample
 _LASTING = 4.0  # times the healthy rows' duration: how long what they could not show of the shape holds
 SETTLING_SAMPLES = 100  # for which a plant is run, to see where it goes
+STEADY_SAMPLES = 3000  # in which a drift's rate may change by as much as it is
 _PASSING = 50  # samples
 _HORIZON = 1000  # samples, in which a parameter shows its effect
 
 
 @dataclass(frozen=True)
 class Coordinate:
-    """`label` names it in a saved state. The other fields are as in `runtime.filtering.Layout`."""
+    """`label` names it in a saved state. The other fields are as in `runtime.filter_records.Layout`."""
 
     label: str
     entry: int = -1
@@ -83,13 +86,8 @@ class Coordinates:
         self.drives = [self._drive(*key, index) for key, index in subject.suspects.items()]
         self.suspects = [*self.sensors, *self.drives]
         self.watched = [*self.health.tolist(), *(each.offset for each in self.drives)]  # by the tests
-        self.health_rates = np.array(
-            [
-                self._add(Coordinate(f"rate: health {name}", rate_of=k))
-                for k, name in zip(self.health.tolist(), subject.health, strict=True)
-            ],
-            np.int64,
-        )
+        self.usual_rates = np.array([_STEADY_WEAR * self._all[k].drift for k in self.health.tolist()])
+        self.health_rates = np.array([self._rate(k) for k in range(len(self.health))], np.int64)
         self._drifts()
         self.fitted: list[int] = []  # the errors of the fitted parameters, and then of the offsets
         self.slow_errors: dict[int, int] = {}  # by sensor
@@ -141,6 +139,25 @@ class Coordinates:
         self.sizes[k] = max(self.sizes[k], 30 * drift / _HEALTH_PRIOR)
         prior, drift = (0.0, 0.0) if self._is_healthy else (_HEALTH_PRIOR * self.sizes[k], drift)
         return self._add(Coordinate(f"health: {name}", k, prior=prior, drift=drift))
+
+    def _rate(self, k: int) -> int:
+        """Fouling goes on steadily, and a random walk alone would lag behind it."""
+        prior = float(self.usual_rates[k]) * (
+            k in self.subject.washable and not self.subject.is_constant_gain
+        )
+        label, drift = f"rate: health {self.subject.health[k]}", prior / math.sqrt(STEADY_SAMPLES)
+        return self._add(Coordinate(label, rate_of=int(self.health[k]), prior=prior, drift=drift))
+
+    @cached_property
+    def slope_error(self) -> float:
+        """The share by which the plant answers to its inputs otherwise than the model. So it will to wear."""
+        if not self.error:
+            return 0.0
+        first, covariance = len(self.health), self.error.region.covariance
+        slopes = self.subject.influence(SETTLING_SAMPLES * self.interval)[:, first : first + len(covariance)]
+        variances = np.nan_to_num((slopes @ covariance * slopes).sum(axis=1)) + self.sigmas**2
+        missed = (self.error.shape**2).sum(axis=1)
+        return min(math.sqrt((missed / self.sigmas**2).sum() / (variances / self.sigmas**2).sum()), 0.2)
 
     def _drifts(self) -> None:
         """The slow errors that the study expects of instruments. Since a fit, they have had time to grow."""
@@ -210,6 +227,8 @@ class Coordinates:
             {k: i for i, k in enumerate(active.tolist())},
         )
         washed = self.health[self.subject.washable] if self.subject.washable else self.health
+        # If the filter went on learning what a fit has found, it would learn a fault away.
+        held = self.fitted if self.error and self.error.is_final else []
         return Layout(
             entry=np.array([each.entry for each in chosen], np.int64),
             sensor=np.array([each.sensor for each in chosen], np.int64),
@@ -218,5 +237,5 @@ class Coordinates:
             prior=self.prior[active] ** 2,
             lifetime=np.array([each.lifetime for each in chosen], float),
             is_washed=np.isin(active, washed),
-            is_considered=np.isin(active, self.fitted if self.error and self.error.is_final else []),
+            is_considered=np.isin(active, held),
         )

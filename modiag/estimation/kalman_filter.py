@@ -12,10 +12,11 @@ import scipy.special
 from modiag.estimation.coordinates import SETTLING_SAMPLES, Coordinates
 from modiag.estimation.rows import Rows
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import (
+from modiag.runtime.filter_records import (
     LONGEST_SPIKE,
     OUTLIER,
     OUTSIDE,
+    SLOW_VARIANCE,
     Belief,
     Flags,
     Indices,
@@ -169,6 +170,7 @@ class KalmanFilter:
             inputs=np.where(np.isnan(inputs), self.subject.dynamics.u0, inputs),
             input_slopes=np.zeros(count),
             input_activity=np.zeros(count),
+            input_moments=np.zeros((SLOW_VARIANCE + 1, count)),
             switch_noise=np.zeros(self.subject.own),
             workspace=self.subject.workspace,
             time=float(time - self.origin),
@@ -205,6 +207,7 @@ class KalmanFilter:
             inputs=belief.inputs.copy(),
             input_slopes=belief.input_slopes.copy(),
             input_activity=belief.input_activity.copy(),
+            input_moments=belief.input_moments.copy(),
             switch_noise=belief.switch_noise.copy(),
             workspace=belief.workspace.copy(),
             outliers=belief.outliers.copy(),

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Flags, Indices
+from modiag.runtime.filter_records import Flags, Indices
 from modiag.study.fit_keys import Fitted, FittedInput, FittedSensor, FittedTest, scatter_terms
 
 _MOVES = (0.03, 0.3)  # between two rows, as shares of the spread of operation: a small one and a large one

@@ -13,7 +13,7 @@ import numpy as np
 from modiag.estimation.kalman_filter import KalmanFilter
 from modiag.estimation.rows import Rows
 from modiag.runtime import events
-from modiag.runtime.filtering import Belief
+from modiag.runtime.filter_records import Belief
 
 _PUSHES = (0.002, 0.02, 0.1, 0.3)  # shares of a state's size
 _MOST_OTHERS = 6

@@ -14,7 +14,7 @@ import numpy as np
 from modiag.estimation.kalman_filter import Filtered, KalmanFilter, opened
 from modiag.estimation.rows import Rows
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Belief
+from modiag.runtime.filter_records import Belief
 
 _WIDTH = 10.0  # standard deviations: the filter then counts the rows a hundredth too often
 _PRIOR_REACH = 2.0  # beyond so many standard deviations, the prior falls off only as a power

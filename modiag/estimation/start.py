@@ -13,7 +13,7 @@ from modiag.estimation.modes import on_schedule, other_modes
 from modiag.estimation.rows import Rows
 from modiag.estimation.smoothing import Smoother
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Belief
+from modiag.runtime.filter_records import Belief
 
 FIRST_ROWS, _MOST_FIRST_ROWS = 64, 256
 

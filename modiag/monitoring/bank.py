@@ -21,7 +21,7 @@ from modiag.estimation.rows import Rows
 from modiag.estimation.start import first_values, start_of
 from modiag.monitoring.events import Event
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Belief, Flags
+from modiag.runtime.filter_records import Belief, Flags
 
 BLOCK = 256
 SETTLING_ROWS, _MOST_SETTLING_ROWS = 40, 150
@@ -72,6 +72,7 @@ class Block:
     rows: Rows
     run: Filtered
     nominal: Floats
+    health_sigma: Floats
     scores: Floats
     evidence: Floats
     tests: Floats
@@ -158,7 +159,13 @@ class Bank:
             unsettled=max(start.unsettled - len(rows), 0),
         )
         expected = nominal.trace.outputs if nominal else np.full_like(run.trace.outputs, np.nan)
-        return Block(start, end, rows, run, expected, scores, evidence, tests)
+        return Block(start, end, rows, run, expected, self._health_sigma(start, run), scores, evidence, tests)
+
+    def _health_sigma(self, start: Checkpoint, run: Filtered) -> Floats:
+        """Two standard deviations reach as far as a rival explanation would take the estimate."""
+        health, rivals = self.coordinates.health, (start.doubts**2).sum(axis=0) / 4
+        missed = self.coordinates.slope_error * (run.trace.state[:, health] - self.subject.nominal)
+        return np.asarray(np.sqrt(abs(run.trace.variance[:, health]) + rivals + missed**2))
 
     def _observers(
         self, start: Checkpoint, rows: Rows, noise: Floats

@@ -20,7 +20,7 @@ from modiag.monitoring.allowance import reported
 from modiag.monitoring.bank import Bank
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.tables import Table
-from modiag.runtime.filtering import OUTSIDE, RESTARTED, Flags, Indices
+from modiag.runtime.filter_records import OUTSIDE, RESTARTED, Flags, Indices
 
 _SAME_WASH = 86400.0  # seconds: a wash is often noted by its day alone
 _SAME_RESTART = 1000  # rows

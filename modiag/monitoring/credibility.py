@@ -10,7 +10,7 @@ import numpy as np
 from modiag.model.dae import Variable
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.wear import Course, held_for, spans
-from modiag.runtime.filtering import Flags, Indices
+from modiag.runtime.filter_records import Flags, Indices
 
 _TOGETHER = 20  # rows
 _CASCADE, _CASCADE_ROWS = 3, 1000  # so many causes within so many rows are no coincidence

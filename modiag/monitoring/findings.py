@@ -18,7 +18,7 @@ from modiag.monitoring.stream import Outcome
 from modiag.monitoring.tables import Table
 from modiag.report.labels import Labels
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTLIER, OUTSIDE
+from modiag.runtime.filter_records import OUTLIER, OUTSIDE
 
 _CLEAN_SHARE = 0.1  # of each wash cycle
 

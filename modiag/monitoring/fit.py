@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from modiag.estimation.kalman_filter import Filtered
-from modiag.runtime.filtering import OUTSIDE, Flags
+from modiag.runtime.filter_records import OUTSIDE, Flags
 
 _BATCH = 16  # rows
 

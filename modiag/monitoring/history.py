@@ -32,10 +32,7 @@ def track_of(subject: Subject, blocks: Sequence[Block]) -> pl.DataFrame:
     readings = np.vstack([block.rows.readings for block in blocks])
     predicted = np.vstack([block.run.trace.outputs for block in blocks])
     health = np.vstack([block.run.trace.state[:, slow] for block in blocks])
-    # Two standard deviations reach as far as a rival explanation would take the estimate.
-    sigma = np.vstack(
-        [np.sqrt(abs(b.run.trace.variance[:, slow]) + (b.start.doubts**2).sum(axis=0) / 4) for b in blocks]
-    )
+    sigma = np.vstack([block.health_sigma for block in blocks])
     tests = np.vstack([_shown_tests(block) for block in blocks])
     nominal = np.vstack([block.nominal[:, :m] for block in blocks])
     plotted = {ALL_SENSORS: np.delete(tests, slice(1, m + 1), axis=1).max(axis=1)}

@@ -15,7 +15,7 @@ from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.jumps import Jump, Jumps
 from modiag.monitoring.window import Hypothesis, Level, Window, log_prior
-from modiag.runtime.filtering import OUTSIDE
+from modiag.runtime.filter_records import OUTSIDE
 
 _MOST_JUMPS = 6
 _MOST_OF_A_KIND = 2  # of the explanations that need several runs each
@@ -49,6 +49,7 @@ _PRIORS = {
 }
 _TWO_AT_ONCE = -5.0
 _ALL_AT_ONCE = -2.0
+_HASTY_WEAR = -5.0
 _THERE_ALREADY = 3.0  # a fault is likelier to be older than the log than to come in any one row
 _KNOWN_CAUSE = 6.0  # one that is present already is likelier to change than another is to come
 
@@ -78,7 +79,11 @@ class Explanations:
         found = (self._coordinates.suspect(event.cause, event.name) for event in self._present)
         self._known = [suspect for suspect in found if suspect]
         self._sensors = [each for each in self._coordinates.sensors if window.state.in_use[each.index]]
-        self._suspects = [*self._sensors, *self._coordinates.drives]
+        is_dead = np.isnan(window.rows.inputs[window.alarm :]).all(axis=0)  # its meter cannot be wrong
+        drives = [
+            each for each in self._coordinates.drives if each.kind != "input" or not is_dead[each.index]
+        ]
+        self._suspects = [*self._sensors, *drives]
         self._begin, self._end = self._burst()
         self.last_resorts: list[Hypothesis] = []
 
@@ -120,9 +125,9 @@ class Explanations:
             yield self._jump_of(suspect, "step", self._jumps.likeliest([suspect.offset]))
             # What was taken for an offset may be a part of a drift or a gain error, and is found again.
             also = [suspect.offset] * (suspect in self._known)
-            drift = self._jumps.likeliest([*also, suspect.rate])
+            drift = self._jumps.likeliest([*also, suspect.rate], wear=True)
             if drift.row == 0:  # it began before the window
-                drift = self._jumps.likeliest([suspect.offset, suspect.rate], 0)
+                drift = self._jumps.likeliest([suspect.offset, suspect.rate], 0, wear=True)
             yield self._jump_of(suspect, "drift", drift)
             if suspect.gain is not None:
                 yield self._jump_of(suspect, "gain", self._jumps.likeliest([*also, suspect.gain]))
@@ -146,8 +151,13 @@ class Explanations:
             rarity = 0.0 if len(group) == 1 or group == subject.washable else _ALL_AT_ONCE
             for shape, moved in (("step", coordinates.health), ("drift", coordinates.health_rates)):
                 jump = self._jumps.likeliest(moved[group].tolist())
-                prior = _PRIORS[f"health {shape}"] + rarity * (shape == "step")
+                prior = _PRIORS[f"health {shape}"] + (rarity if shape == "step" else self._haste(group, jump))
                 yield Hypothesis("health", names, shape, prior, jump.row, jump=jump)
+
+    def _haste(self, group: list[int], jump: Jump) -> float:
+        """The log-probability of wear at these rates. The study's `drift` may be wrong, so it has a floor."""
+        shares = jump.size / np.maximum(self._coordinates.usual_rates[group], 1e-100)
+        return max(-float(np.log1p(shares**2).sum()), _HASTY_WEAR)
 
     def _varying(self, jumps: Sequence[Hypothesis]) -> Iterator[Hypothesis]:
         """Any course at all, as a random walk. It starts at the earliest onset that the other shapes give."""

@@ -30,20 +30,28 @@ class Jumps:
     """For onsets up to the row `latest`, from a run that has traced all coordinates."""
 
     def __init__(self, kalman: KalmanFilter, run: Filtered, latest: int) -> None:
-        self._known = kalman.coordinates.prior
+        self._rates, self._known = kalman.coordinates.health_rates, kalman.coordinates.prior.copy()
+        self._known[self._rates], self._usual_rates = 0.0, kalman.coordinates.usual_rates
         self._scores, self._informations = kalman.jump_scores(
             run, np.where(run.is_spike, 0.0, 1.0), latest + 1
         )
 
-    def likeliest(self, coordinates: Sequence[int], row: int | None = None) -> Jump:
-        """The states and health have their priors. Any other jump is expected to be as large as it seems."""
+    def likeliest(self, coordinates: Sequence[int], row: int | None = None, *, wear: bool = False) -> Jump:
+        """The states and health have their priors. Any other jump is expected to be as large as it seems.
+
+        With `wear`, health may take up its usual rates as well.
+        """
+        known = self._known.copy()
+        if wear:
+            known[self._rates] = self._usual_rates
+            coordinates = [*self._rates[self._usual_rates > 0].tolist(), *coordinates]
         chosen, rows = np.array(coordinates), slice(None) if row is None else slice(row, row + 1)
         score = np.nan_to_num(self._scores[rows][:, chosen])
         information = np.nan_to_num(self._informations[rows][:, chosen[:, None], chosen])
         diagonal = information.diagonal(axis1=1, axis2=2)
         with np.errstate(all="ignore"):
             seeming = np.where(diagonal > 1e-200, np.sqrt(score**2 + diagonal) / diagonal, 1.0)
-        prior = np.where(self._known[chosen] > 0, self._known[chosen], seeming)
+        prior = np.where(known[chosen] > 0, known[chosen], seeming)
         score = score * prior
         information = information * prior[:, :, None] * prior[:, None, :]
         information += np.eye(len(chosen)) * (1 + 1e-12 * abs(information))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modiag.estimation.coordinates import Suspect
+from modiag.estimation.coordinates import STEADY_SAMPLES, Suspect
 from modiag.estimation.kalman_filter import closed
 from modiag.monitoring.allowance import smallest
 from modiag.monitoring.bank import SETTLING_ROWS, Checkpoint
@@ -20,7 +20,6 @@ from modiag.monitoring.window import Level, Trial
 _SAME_FAULT_ROWS = 2000  # a fault that returns within this many rows is the same fault
 _MOST_EPISODES = _MOST_REVISIONS = 3  # then a sensor is left out until it has been sound for a while
 _PASSING_ROWS = 30  # a disturbance that is over by then is only counted
-_STEADY_ROWS = 3000  # in which a drift's rate may change by as much as it is
 _HEADROOM = 3.0  # a fault that varies may come to vary faster than it has so far
 
 
@@ -83,7 +82,7 @@ class Response:
     def _let_vary(self, rates: list[int]) -> None:
         """No drift keeps its rate for good."""
         for k in rates:
-            self._set(Level("drift", k, abs(self._trial.after.state[k]) / math.sqrt(_STEADY_ROWS)))
+            self._set(Level("drift", k, abs(self._trial.after.state[k]) / math.sqrt(STEADY_SAMPLES)))
 
     def _leave_out(self, sensor: Suspect) -> None:
         """Without its trends, the estimate holds whatever the other sensors cannot see."""
@@ -101,6 +100,7 @@ class Response:
         assert hypothesis.jump is not None
         if hypothesis.shape == "drift":
             self._let_vary(list(hypothesis.jump.coordinates))
+            self._doubt(-1)
             return
         if not self.state.unsettled:
             sizes = dict(zip(hypothesis.names, hypothesis.jump.size.tolist(), strict=True))

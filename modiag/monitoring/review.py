@@ -16,7 +16,7 @@ from modiag.monitoring.events import Event, ended, with_event
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.hypotheses import noise_of
 from modiag.monitoring.isolation import USUAL
-from modiag.runtime.filtering import Belief
+from modiag.runtime.filter_records import Belief
 
 _FEWEST_READINGS = 64
 _CALM_ROWS = 2000  # a stuck actuator shows nothing while its command stays where it stuck

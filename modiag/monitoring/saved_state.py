@@ -27,7 +27,7 @@ from modiag.monitoring.baseline import Calibration
 from modiag.monitoring.events import Candidate, Event
 from modiag.monitoring.migration import from_format_1
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Belief
+from modiag.runtime.filter_records import Belief
 from modiag.study.data_keys import DateOrder
 
 FORMAT = 2
@@ -229,6 +229,7 @@ def _belief(given: dict[str, Any], labels: list[str], kalman: KalmanFilter) -> B
         input_noise=_floats(given.get("input_noise", belief.input_noise)),
         input_slopes=_floats(given.get("input_slopes", belief.input_slopes)),
         input_activity=_floats(given.get("input_activity", belief.input_activity)),
+        input_moments=_floats(given.get("input_moments", belief.input_moments), *belief.input_moments.shape),
         drift=np.where(belief.drift > 0, belief.drift, drift),
         switch_noise=_floats(given["switch_noise"] if fits and key else belief.switch_noise),
         workspace=workspace if fits else on_schedule(kalman, belief).workspace,

@@ -32,7 +32,7 @@ from modiag.monitoring.saved_state import Progress, SavedState
 from modiag.monitoring.supervisor import Supervisor
 from modiag.monitoring.tables import Table
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE
+from modiag.runtime.filter_records import OUTSIDE
 
 CHUNK_ROWS = 4096
 _INTERVAL_ROWS = 200  # they say how far apart the rows are

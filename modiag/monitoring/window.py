@@ -18,7 +18,7 @@ from modiag.monitoring.bank import Bank, Block
 from modiag.monitoring.fit import Fit, fit_of
 from modiag.monitoring.jumps import Jump
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Belief
+from modiag.runtime.filter_records import Belief
 
 _SEARCH_FACTOR, _MOST_SEARCH_STEPS = 4.0, 5
 

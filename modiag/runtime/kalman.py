@@ -9,6 +9,15 @@ import numpy as np
 
 from modiag.runtime.basics import NUMBA, Floats, compiled
 
+_SHARP = 1e3  # a reading that shrinks a variance by more than this
+
+
+@compiled
+def put(target: Floats, source: Floats) -> None:
+    """Copy as many numbers as both have."""
+    for k in range(min(len(target), len(source))):
+        target[k] = source[k]
+
 
 def _add_outer(matrix: Floats, share: float, column: Floats, row: Floats) -> None:
     """matrix += share · column rowᵀ"""
@@ -99,7 +108,7 @@ class Update(NamedTuple):
 def update(covariance: Floats, slopes: Floats, innovation: Floats, sigmas: Floats) -> Update:
     """For readings with independent noise. One whose innovation or sigma is not finite is left out.
 
-    They are taken one by one in Joseph's form, which copes with two nearly exact sensors of one state.
+    They are taken one by one. For a sharp one, Joseph's form mends what the subtraction has lost.
     """
     count, size = slopes.shape
     covariance, correction = covariance.copy(), np.zeros(size)
@@ -110,12 +119,13 @@ def update(covariance: Floats, slopes: Floats, innovation: Floats, sigmas: Float
             whitener[j].fill(0.0)
             continue
         h, noise = slopes[j], sigmas[j] ** 2
-        shared = covariance @ h
+        shared = h @ covariance
         variance = max(h @ shared, 0.0) + noise
         gain, deviation = shared / variance, math.sqrt(variance)
         white[j] = (innovation[j] - h @ correction) / deviation
-        add_outer(covariance, -1.0, gain, shared)
-        add_outer(covariance, -1.0, covariance @ h - noise * gain, gain)
+        add_outer(covariance, -1.0, shared, gain)
+        if variance > _SHARP * noise:
+            add_outer(covariance, -1.0, gain, h @ covariance - noise * gain)
         explained = (cross @ h) @ whitener  # by the earlier readings
         for i in range(j + 1):
             whitener[j, i] = (whitener[j, i] - explained[i]) / deviation

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import OUTSIDE, Indices, Matrices, Matrix, Trace
+from modiag.runtime.filter_records import OUTSIDE, Indices, Matrices, Matrix, Trace
 from modiag.runtime.kalman import combined
 
 _FORGETTING = 0.97  # a signature is that of a change some thirty rows old

@@ -7,7 +7,7 @@ from modiag.codegen.c.values import Untranslatable
 from modiag.codegen.native import toolchain
 from modiag.codegen.native.calling import native_loops
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Indices, Matrix
+from modiag.runtime.filter_records import Indices, Matrix
 
 pytestmark = pytest.mark.skipif(not toolchain.compiler(), reason="needs a C++ compiler")
 

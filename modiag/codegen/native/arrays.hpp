@@ -110,34 +110,49 @@ ELEMENTWISE(operator-(const V &a, const V &b), a(i) - b(i))
 ELEMENTWISE(operator*(double factor, const V &a), factor * a(i))
 ELEMENTWISE(operator/(const V &a, double divisor), a(i) / divisor)
 
-// found += row · b. The filter's matrices are mostly zeros, so those are passed over, and the rest
-// taken four at a time. Wider registers are used where the processor has them, with the same result.
+// Four numbers at a time. Wider registers are used where the processor has them, with the same result.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
 #define WIDE __attribute__((target_clones("avx2", "default"))) static
 #else
 #define WIDE APART
 #endif
-WIDE void add_product(double *__restrict found, const double *row, const M &b) {
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+#define FOUR(number) (*(Four *)&(number))
+
+// found = row · b. The filter's matrices are mostly zeros, so those are passed over.
+// Where the columns are no multiple of the width, the last group overlaps the one before.
+WIDE void put_product(double *found, const double *row, const M &b) {
     const integer count = b.columns;
-    const double *others[4];
-    double factors[4];
-    int held = 0;
-    for (integer k = 0; k < b.rows; k++) {
-        factors[held] = row[k], others[held] = &b(k, 0);
-        if ((held += row[k] != 0.0) < 4) continue;
-        const double *p = others[0], *q = others[1], *r = others[2], *s = others[3];
-        for (integer j = 0; j < count; j++)
-            found[j] += (factors[0] * p[j] + factors[1] * q[j]) + (factors[2] * r[j] + factors[3] * s[j]);
-        held = 0;
+    const double **others = (const double **)__builtin_alloca(8 * b.rows + 8);
+    double *factors = (double *)__builtin_alloca(8 * b.rows + 8);
+    integer held = 0, j = 0;
+    for (integer k = 0; k < b.rows; k++) factors[held] = row[k], others[held] = &b(k, 0), held += row[k] != 0.0;
+    for (; count >= 12 && j + 4 < count; j += 12) {
+        if (j + 12 > count) j = count - 12;
+        Four p = {}, q = {}, r = {};
+        for (integer k = 0; k < held; k++) {
+            const double factor = factors[k], *other = others[k] + j;
+            p += factor * FOUR(other[0]), q += factor * FOUR(other[4]), r += factor * FOUR(other[8]);
+        }
+        FOUR(found[j]) = p, FOUR(found[j + 4]) = q, FOUR(found[j + 8]) = r;
     }
-    for (int k = 0; k < held; k++) for (integer j = 0; j < count; j++) found[j] += factors[k] * others[k][j];
+    for (; count >= 4 && j < count; j += 4) {
+        if (j + 4 > count) j = count - 4;
+        Four p = {};
+        for (integer k = 0; k < held; k++) p += factors[k] * FOUR(others[k][j]);
+        FOUR(found[j]) = p;
+    }
+    for (; j < count; j++) {
+        found[j] = 0.0;
+        for (integer k = 0; k < held; k++) found[j] += factors[k] * others[k][j];
+    }
 }
 APART double product(const V &a, const V &b) {
     double total = 0.0;
     for (integer k = 0; k < a.rows; k++) total += a(k) * b(k);
     return total;
 }
-APART V product(const V &a, const M &b) { V c = np_zeros(b.columns); add_product(c.data, a.data, b); return c; }
+APART V product(const V &a, const M &b) { V c = np_empty(b.columns); put_product(c.data, a.data, b); return c; }
 APART V product(const M &a, const V &b) {
     V c = np_zeros(a.rows);
     for (integer k = 0; k < b.rows; k++)
@@ -145,9 +160,41 @@ APART V product(const M &a, const V &b) {
     return c;
 }
 APART M product(const M &a, const M &b) {
-    M c = np_zeros(a.rows, b.columns);
-    for (integer i = 0; i < a.rows; i++) add_product(&c(i, 0), &a(i, 0), b);
+    M c = np_empty(a.rows, b.columns);
+    for (integer i = 0; i < a.rows; i++) put_product(&c(i, 0), &a(i, 0), b);
     return c;
+}
+
+// As in runtime/kalman.py.
+WIDE void add_outer(const M &matrix, double share, const V &column, const V &row) {
+    const integer count = row.rows;
+    const double *other = row.data;
+    for (integer i = 0; i < column.rows; i++)
+        if (const double factor = share * column(i)) {
+            double *found = &matrix(i, 0);
+            integer j = 0;
+            for (; j + 4 <= count; j += 4) FOUR(found[j]) += factor * FOUR(other[j]);
+            for (; j < count; j++) found[j] += factor * other[j];
+        }
+}
+WIDE void put_combined(double *found, double a, const double *first, double b, const double *second, integer count) {
+    integer j = 0;
+    for (; j + 4 <= count; j += 4) FOUR(found[j]) = a * FOUR(first[j]) + b * FOUR(second[j]);
+    for (; j < count; j++) found[j] = a * first[j] + b * second[j];
+}
+APART M combined(double a, const M &first, double b, const M &second) {
+    M c = np_empty(first.rows, first.columns);
+    put_combined(c.data, a, ravel(first).data, b, ravel(second).data, c.rows * c.columns);
+    return c;
+}
+APART void put(const V &target, const V &source) {
+    __builtin_memmove(target.data, source.data, 8 * (target.rows < source.rows ? target.rows : source.rows));
+}
+APART void put(const Column<double> &target, const V &source) {
+    for (integer k = 0; k < target.rows && k < source.rows; k++) target(k) = source(k);
+}
+APART void put(const Column<double> &target, const Column<double> &source) {
+    for (integer k = 0; k < target.rows && k < source.rows; k++) target(k) = source(k);
 }
 
 template <class A, class B> auto least(A a, B b) -> decltype(a + b) { return b < a ? b : a; }

@@ -20,6 +20,7 @@ import numpy as np
 
 from modiag.codegen.c.values import Untranslatable
 from modiag.codegen.syntax import parsed
+from modiag.runtime import kalman
 
 _TYPES = {"float": "double", "int": "integer", "bool": "bool", "None": "void"}
 _SIGNS: dict[type, str] = {
@@ -47,6 +48,7 @@ _PROVIDED: dict[object, str] = {
     float: "double",
     **{getattr(math, name): f"{'(bool)' * name.startswith('is')}__builtin_{name}" for name in _MATH},
     **{getattr(np, name): f"np_{name}" for name in ("empty", "zeros", "ones", "eye")},
+    **{getattr(kalman, name): name for name in ("add_outer", "combined", "put")},
 }
 
 
@@ -69,8 +71,7 @@ class Unit:
         return self._names[key]
 
     def function(self, function: FunctionType) -> str:
-        # A function that has a twin for plain Python is taken in the form for Numba.
-        function = inspect.unwrap(function).__globals__[function.__name__.removesuffix("_plain")]
+        function = inspect.unwrap(function)
         if function not in self._names:
             name = self._names[function] = f"{function.__name__.lstrip('_')}_{len(self._names)}"
             self.definitions.append(_Function(self, function).text(name))

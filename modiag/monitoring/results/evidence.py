@@ -19,7 +19,7 @@ from modiag.monitoring.results.plots import (
 )
 from modiag.report.page import COLOURS
 from modiag.runtime.basics import Floats
-from modiag.runtime.filtering import Flags, Indices
+from modiag.runtime.filter_records import Flags, Indices
 
 _AROUND, _MOST_POINTS = 120, 300  # rows, at least, to either side of an event; points
 _NOISE = "rgba(138,148,160,0.2)"
