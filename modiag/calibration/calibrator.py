@@ -15,12 +15,14 @@ from modiag.calibration.search import Search, minimized
 from modiag.calibration.shape import ShapePrior, posterior, reach_of, region_of
 from modiag.calibration.thresholds import learnt_tests
 from modiag.estimation.model_error import ModelError, Region
+from modiag.estimation.subject import Subject
 from modiag.runtime.basics import Floats
 from modiag.study.fit_keys import Fitted, scatter_terms
 
-OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
+_OFFSET_SIGMAS = 3.0  # how large an offset is expected to be, where parameters could stand in for it
 _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only as a power
 _TETHER = 2.0  # standard deviations of the fit without a shape
+_SETBACK = 1.1  # times the cost before a step
 _NEGLIGIBLE = 0.1  # of the noise
 _SETTLED = 0.03  # of a noise level's logarithm
 
@@ -82,21 +84,36 @@ def roughly(predictor: Predictor, estimate: Estimate) -> Estimate | None:
     return replace(moved, sigmas=np.maximum(estimate.sigmas, scatter))
 
 
+def first_noise(subject: Subject) -> Floats:
+    """Each sensor's `sigma`, or far less where that is only the default."""
+    entries = map(subject.study.sensors.get, subject.sensors)
+    is_stated = np.array([bool(entry and "sigma" in entry.model_fields_set) for entry in entries])
+    return np.asarray(subject.plant.sensor_noise * np.where(is_stated, 1.0, 0.1))
+
+
+def offsets_search(subject: Subject, errors: Floats) -> Search:
+    """Offsets stay within about the first `errors`. Else they would grow to cancel the parameters' changes.
+
+    Against many rows of a model that lacks something, a prior alone is too weak for that.
+    """
+    spreads = _OFFSET_SIGMAS * np.minimum(subject.plant.sensor_noise, errors)
+    largest = spreads + 2 * errors
+    return Search(0 * spreads, -largest, largest, spreads)
+
+
 class Calibrator:
-    """`search` is for the parameters. Steady rows are independent, so no error lasts from one to the next."""
+    """`search` is for the parameters and then the offsets.
+
+    Steady rows are independent, so no error lasts from one to the next.
+    """
 
     def __init__(
         self, predictor: Predictor, search: Search, first: Estimate, *, is_steady: bool = False
     ) -> None:
         self._predictor, self._search, self._estimate, self._is_steady = predictor, search, first, is_steady
-        subject = predictor.subject
-        self._stated = subject.plant.sensor_noise
-        entries = map(subject.study.sensors.get, subject.sensors)
-        is_stated = np.array([bool(entry and "sigma" in entry.model_fields_set) for entry in entries])
-        self._least = self._stated * np.where(is_stated, 0.1, 0.01)
-        self._offset_spreads = self._stated * (OFFSET_SIGMAS if len(first.values) else 1e4)
+        self._stated, self._first_noise = predictor.subject.plant.sensor_noise, first_noise(predictor.subject)
         self._shape: ShapePrior | None = None
-        self._has_converged = True
+        self._has_converged, self._are_held = True, False
         self._tether: Search | None = None
 
     def coarse(self) -> Estimate:
@@ -108,7 +125,7 @@ class Calibrator:
             found, seen = self._observed()
             if not len(self._estimate.values):
                 self._estimate = self._estimate.at(self._step(found.slope, found.information)[0])
-            sigmas = np.maximum(self._estimate.sigmas * seen.white_factors(), self._stated)
+            sigmas = np.maximum(self._estimate.sigmas * seen.white_factors(), self._first_noise)
             change = abs(np.log(sigmas / self._estimate.sigmas)).max()
             self._estimate = replace(self._estimate, sigmas=sigmas)
             if change < 0.15:
@@ -140,8 +157,7 @@ class Calibrator:
 
     def _priors(self) -> Search:
         """For all unknowns. One that the data have pulled far away has a wider prior, as in Student's t."""
-        free = np.full(len(self._stated), np.inf)
-        first = self._search + Search(np.zeros(len(free)), -free, free, self._offset_spreads)
+        first = self._search
         apart = abs(self._estimate.unknowns[: len(first.start)] - first.start)
         first = self._tether or replace(first, spreads=np.maximum(first.spreads, apart / _PRIOR_REACH))
         spreads = self._shape.spreads if self._shape else np.zeros(0)
@@ -151,11 +167,15 @@ class Calibrator:
         seen = Disturbances(self._estimate)
         return self._predictor.normal_equations(self._estimate, seen.add), seen
 
-    def _step(self, slope: Floats, information: Floats) -> tuple[Floats, float]:
-        """Where Gauss and Newton's step leads within the bounds, and what it should gain."""
+    def _step(self, slope: Floats, information: Floats, *, held: int = 0) -> tuple[Floats, float]:
+        """Where Gauss and Newton's step leads within the bounds, and what it should gain.
+
+        The first `held` unknowns stay as they are.
+        """
         priors, now = self._priors(), self._estimate.unknowns
         slope = slope + (priors.start - now) / priors.spreads**2
         is_pressed = priors.is_at_bound(now) & ((slope > 0) == (priors.highest - now < now - priors.lowest))
+        is_pressed[:held] = True
         step = posterior(information, np.where(is_pressed, 0.0, priors.spreads))[0] @ slope
         return np.clip(now + step, priors.lowest, priors.highest), float(step @ slope) / 2
 
@@ -205,17 +225,26 @@ class Calibrator:
         The normal equations that are returned hold for the estimate as it then stands.
         """
         assert self._shape is not None
+        count, usual, sound = len(self._estimate.values), self._predictor.readings.size / 2, None
         for left in reversed(range(rounds)):
-            (found, seen), before, priors = self._observed(), self._estimate, self._priors()
+            found, seen = self._observed()
+            if sound and not self._are_held and found.cost > _SETBACK * max(sound[1], usual):
+                # A straight step has left a curved valley. The offsets and the shape act linearly.
+                self._estimate, self._are_held = sound[0], True
+                found, seen = self._observed()
+            before, priors = self._estimate, self._priors()
             pull = found.slope + found.information @ (before.unknowns - priors.start)
             self._shape.learn(found.information, pull, priors.spreads[: len(before.error.covariance)])
-            unknowns, gain = self._step(found.slope, found.information)
-            self._has_converged = gain < 0.02 * self._predictor.readings.size + len(unknowns)
+            held = count * (self._are_held or not left)
+            unknowns, gain = self._step(found.slope, found.information, held=held)
+            self._has_converged = gain < 0.04 * usual + len(unknowns)
             if self._has_converged:
-                self._estimate = seen.adapted(self._least)  # else the errors are not yet noise
-            after, self._estimate = self._estimate, self._estimate.at(unknowns)
-            if not left or (self._has_converged and gain < len(unknowns) and _is_settled(before, after)):
+                self._estimate = seen.adapted(0.1 * self._first_noise)  # else the errors are not yet noise
+            after, sound = self._estimate, (before, found.cost) if count else None
+            if self._has_converged and gain < len(unknowns) and _is_settled(before, after):
+                self._estimate = after.at(self._step(found.slope, found.information, held=count)[0])
                 break
+            self._estimate = after.at(unknowns)
         moved = found.informations @ (self._estimate.unknowns - before.unknowns)
         return replace(found, slopes=found.slopes - moved), seen
 

@@ -13,12 +13,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from modiag.calibration.assessment import assessed
-from modiag.calibration.calibrator import Calibrated, Calibrator, plain_estimate, roughly
+from modiag.calibration.calibrator import (
+    Calibrated,
+    Calibrator,
+    first_noise,
+    offsets_search,
+    plain_estimate,
+    roughly,
+)
 from modiag.calibration.fitted_study import write_fitted_study
 from modiag.calibration.parameters import candidates, search_of
 from modiag.calibration.prediction import Estimate, Predictor
 from modiag.calibration.records import Healthy, read_healthy
 from modiag.calibration.result import Fit, fit_of
+from modiag.calibration.search import Search
 from modiag.calibration.selection import Selection, having_parameters, selected
 from modiag.data.source import Data, files_of, sources_of
 from modiag.errors import ModiagError, ModiagWarning, Place, listing
@@ -61,9 +69,10 @@ def fit(
     subject.compilation.expect(_USUAL_PASSES * predictor.count * (1 + len(names) // 4))
     with threadpool_limits(1, user_api="blas"):
         before = _before(predictor, Place(str(sources[0])))
-        chosen = _chosen(predictor, before, names)
+        offsets = offsets_search(subject, before.sigmas)
+        chosen = _chosen(predictor, before, names, offsets)
         found = Calibrator(
-            predictor, chosen.search, chosen.estimate, is_steady=healthy.is_steady
+            predictor, chosen.search + offsets, chosen.estimate, is_steady=healthy.is_steady
         ).calibrated()
         assessment = assessed(predictor, before, found)
     result = fit_of(subject, healthy, replace(chosen, reasons=chosen.reasons | reasons), found, assessment)
@@ -80,8 +89,7 @@ def fit(
 
 def _before(predictor: Predictor, place: Place) -> Estimate:
     """The study as it is, with noise as large as its errors."""
-    stated = predictor.subject.plant.sensor_noise
-    plain = plain_estimate(predictor, (), np.zeros(0), stated)
+    plain = plain_estimate(predictor, (), np.zeros(0), first_noise(predictor.subject))
     rough = roughly(predictor, plain)
     if rough is None:
         cause = "the model has no solution, or fails an assertion, for the inputs of nearly every row"
@@ -89,13 +97,13 @@ def _before(predictor: Predictor, place: Place) -> Estimate:
     return replace(plain, sigmas=np.hypot(rough.sigmas, rough.error.offsets))
 
 
-def _chosen(predictor: Predictor, before: Estimate, names: list[str]) -> Selection:
+def _chosen(predictor: Predictor, before: Estimate, names: list[str], offsets: Search) -> Selection:
     subject = predictor.subject
     search = search_of(subject, names, predictor.kalman(before, 0.0).coordinates.sizes)
     if subject.study.fit.parameters is None and names:
-        return selected(predictor, before, names, search)
+        return selected(predictor, before, names, search, offsets)
     first = having_parameters(before, names, search.start)
-    return Selection(Calibrator(predictor, search, first).coarse(), search, {})
+    return Selection(Calibrator(predictor, search + offsets, first).coarse(), search, {})
 
 
 def _warn_of_wear(subject: Subject, healthy: Healthy) -> None:

@@ -28,7 +28,9 @@ def remaining_error(subject: Subject, rows: Rows, interval: float, origin: float
     rough = roughly(predictor, _with_bias(predictor, plain))
     if rough is None:
         return None
-    calibrator = Calibrator(predictor, Search(*np.zeros((4, 0))), rough.having(is_final=False))
+    wide = 1e4 * subject.plant.sensor_noise  # no parameter can stand in for an offset
+    offsets = Search(0 * wide, -np.inf * wide, np.inf * wide, wide)
+    calibrator = Calibrator(predictor, offsets, rough.having(is_final=False))
     calibrator.coarse()
     found = calibrator.calibrated()
     covariance = _offsets_prior(subject, found.estimate, len(rows), interval).tolist()

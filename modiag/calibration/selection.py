@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modiag.calibration.calibrator import OFFSET_SIGMAS, Calibrator
+from modiag.calibration.calibrator import Calibrator
 from modiag.calibration.parameters import MOST_CANDIDATES, Reason, identified
 from modiag.calibration.prediction import Estimate, Predictor
 from modiag.calibration.search import Search
@@ -30,7 +30,9 @@ def having_parameters(estimate: Estimate, names: Sequence[str], values: Floats) 
     return replace(estimate.having(parameters=tuple(names), covariance=np.zeros((size, size))), values=values)
 
 
-def selected(predictor: Predictor, rough: Estimate, names: list[str], search: Search) -> Selection:
+def selected(
+    predictor: Predictor, rough: Estimate, names: list[str], search: Search, offsets: Search
+) -> Selection:
     reasons: dict[str, Reason] = {}
     if len(names) > MOST_CANDIDATES:
         effects = _effects(predictor, rough, names, search)
@@ -38,7 +40,7 @@ def selected(predictor: Predictor, rough: Estimate, names: list[str], search: Se
         weak = [k for k in range(len(names)) if k not in strongest]
         reasons = {names[k]: Reason("no effect" if effects[k] < 1e-6 else "small effect") for k in weak}
         names, search = [names[k] for k in strongest], search[strongest]
-    spreads = np.append(search.spreads, OFFSET_SIGMAS * predictor.subject.plant.sensor_noise)
+    spreads = np.append(search.spreads, offsets.spreads)
     values, estimate, chosen = search.start.copy(), rough, list[int]()
     for turn in range(_ROUNDS):
         information = predictor.normal_equations(having_parameters(estimate, names, values)).information
@@ -46,7 +48,7 @@ def selected(predictor: Predictor, rough: Estimate, names: list[str], search: Se
         if turn and more == chosen:
             break
         chosen, first = more, having_parameters(estimate, [names[k] for k in more], values[more])
-        estimate = Calibrator(predictor, search[chosen], first).coarse()
+        estimate = Calibrator(predictor, search[chosen] + offsets, first).coarse()
         values[chosen] = estimate.values
     return Selection(estimate, search[chosen], why | reasons)
 

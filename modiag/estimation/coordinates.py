@@ -21,6 +21,7 @@ _STEADY_WEAR = 0.1  # of a health parameter's `drift`, what may keep its sign fr
 _LASTING = 4.0  # times the healthy rows' duration: how long what they could not show of the shape holds
 SETTLING_SAMPLES = 100  # for which a plant is run, to see where it goes
 STEADY_SAMPLES = 3000  # in which a drift's rate may change by as much as it is
+_LARGEST_SLOPE_ERROR = 0.2
 _PASSING = 50  # samples
 _HORIZON = 1000  # samples, in which a parameter shows its effect
 
@@ -153,11 +154,13 @@ class Coordinates:
         """The share by which the plant answers to its inputs otherwise than the model. So it will to wear."""
         if not self.error:
             return 0.0
-        first, covariance = len(self.health), self.error.region.covariance
-        slopes = self.subject.influence(SETTLING_SAMPLES * self.interval)[:, first : first + len(covariance)]
-        variances = np.nan_to_num((slopes @ covariance * slopes).sum(axis=1)) + self.sigmas**2
-        missed = (self.error.shape**2).sum(axis=1)
-        return min(math.sqrt((missed / self.sigmas**2).sum() / (variances / self.sigmas**2).sum()), 0.2)
+        first, spreads = len(self.health), np.sqrt(self.error.region.covariance.diagonal())
+        slopes = self.subject.influence(SETTLING_SAMPLES * self.interval)[:, first : first + len(spreads)]
+        missed, whole = (
+            float(np.linalg.norm(np.nan_to_num(x) * spreads / self.sigmas[:, None]))
+            for x in (self.error.growth, slopes)
+        )
+        return min(missed / max(whole, 1.0), _LARGEST_SLOPE_ERROR)
 
     def _drifts(self) -> None:
         """The slow errors that the study expects of instruments. Since a fit, they have had time to grow."""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Container, Iterable, Mapping
 
 from modiag import limits
 from modiag.model import expression as ex
 from modiag.model.expression import Expr, Obstacle
+
+_WIDE = 500  # arguments
 
 
 def postorder(roots: Iterable[Expr], skip: Container[Expr] = ()) -> list[Expr]:
@@ -31,7 +34,27 @@ def postorder(roots: Iterable[Expr], skip: Container[Expr] = ()) -> list[Expr]:
 
 def symbols(*roots: Expr) -> list[Expr]:
     """The symbols in the expressions, in the order of first appearance."""
-    return [expr for expr in postorder(roots) if expr.op == "symbol"]
+    found: dict[Expr, None] = {}
+    seen: set[Expr] = set()
+    stack = list(roots[::-1])
+    while stack:
+        if (expr := stack.pop()) in seen:
+            continue
+        seen.add(expr)
+        if expr.op == "symbol":
+            found[expr] = None
+        elif len(expr.args) > _WIDE:
+            found |= _symbols_of_wide(expr.args)
+        else:
+            stack += expr.args[::-1]
+    limits.charge(len(seen))
+    return list(found)
+
+
+@functools.lru_cache(maxsize=4)
+def _symbols_of_wide(args: tuple[Expr, ...]) -> dict[Expr, None]:
+    """Each of the many results of a call on a long array would else walk that array again."""
+    return dict.fromkeys(expr for expr in postorder(args) if expr.op == "symbol")
 
 
 def solvable_symbols(root: Expr) -> list[Expr]:

@@ -53,7 +53,7 @@ class Response:
             is_small = hypothesis.shape != "erratic" and self._are_small(suspect.kind, sizes)
             event = self._merged(replace(self._event(suspect.kind, suspect.name, sizes), is_small=is_small))
             self._let_vary([suspect.rate])
-            if hypothesis.shape == "varying" and hypothesis.level:
+            if hypothesis.shape == "varying" and hypothesis.level and suspect.kind != "sensor":
                 self._set(replace(hypothesis.level, value=_HEADROOM * hypothesis.level.value))
             if hypothesis.until is not None:
                 continue
@@ -187,7 +187,16 @@ class Response:
         return self._put(k, replace(old, size=new.size, shape=shape, revisions=old.revisions + 1))
 
     def _is_another_fault(self, old: Event, new: Event) -> bool:
-        """A large step long after a small one is no change of that one."""
-        if (old.shape, new.shape) != ("step", "step") or new.row - old.row < _SAME_FAULT_ROWS:
+        """A large step long after another error of an instrument began is no change of that one."""
+        is_sudden = new.shape == "step" and old.shape == "step"
+        if new.cause != "fault" and old.shape != "erratic":
+            is_sudden = new.shape in ("step", "gain")
+        if not is_sudden or new.is_small or new.row - old.row < _SAME_FAULT_ROWS:
             return False
-        return abs(new.size[0][1] - old.size[0][1]) > abs(old.size[0][1])
+        suspect, rows = (
+            self._coordinates.suspect(new.cause, new.name),
+            self._window.rows[self._hypothesis.onset :],
+        )
+        assert suspect is not None
+        before = error_of(suspect, self._trial.before, rows)
+        return abs(new.size[0][1] - before) > abs(before)

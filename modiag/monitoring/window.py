@@ -31,6 +31,9 @@ class Level:
     index: int
     value: float
 
+    def present(self, belief: Belief) -> float:
+        return float(getattr(belief, self.field)[self.index])
+
     def applied(self, belief: Belief) -> Belief:
         values = getattr(belief, self.field).copy()
         values[self.index] = self.value
@@ -112,9 +115,9 @@ class Window:
         for factor in (_SEARCH_FACTOR, 1 / _SEARCH_FACTOR) if level else ():
             for steps in range(1, _MOST_SEARCH_STEPS + 1):
                 assert level is not None
-                other = self._trial(
-                    replace(hypothesis, level=replace(level, value=level.value * factor**steps))
-                )
+                if (value := level.value * factor**steps) <= 1.5 * level.present(best.before):
+                    break  # less than there is may fit better, but explains no alarm
+                other = self._trial(replace(hypothesis, level=replace(level, value=value)))
                 if not other.score > best.score + 1:
                     break
                 best = other

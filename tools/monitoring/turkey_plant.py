@@ -55,7 +55,7 @@ def main(data: Path, folder: Path) -> None:
             shutil.rmtree(folder / "step", ignore_errors=True)
             shutil.copytree(folder / "plain", folder / "step")
             with modiag.Monitor(plant, output=folder / "step") as trial:
-                trial.feed(rows[onset : onset + FOLLOWED].with_columns(1.02 * (pl.col(sensor) + zero) - zero))
+                trial.feed(rows[onset : onset + FOLLOWED].with_columns((pl.col(sensor) + zero) * 1.02 - zero))
             counts[sensor, found := outcome(trial.events, sensor, onset)] += 1
             news = [described(event) for event in trial.events if event not in plain.events]
             print(f"{sensor} from row {onset}: {found}. {' | '.join(news)}", flush=True)

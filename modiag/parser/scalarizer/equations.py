@@ -201,7 +201,7 @@ class Equations:
         )
         executor.run(section.items)
         results = [v.scalar(evaluator.variables[symbol]) for symbol in origins]
-        plain = [result for result in results if _suits_a_function(result)]
+        plain = _fit_for_a_function(results)
         wrapped = dict(zip(plain, Definition("algorithm", [], plain).results, strict=True))
         results = [wrapped.get(result, result) for result in results]
         _collect_effects(evaluator, items[0].at if items else 0, into)
@@ -234,13 +234,19 @@ def _read_names(items: Sequence[s.Item]) -> set[str]:
     return {re.sub(r"\[.*?\]", "", names.stem(node.path)) for node in found}
 
 
-def _suits_a_function(result: Expr) -> bool:
+def _fit_for_a_function(results: Sequence[Expr]) -> list[Expr]:
     """A function makes no events. A search must make none: it has a slope only as a whole."""
-    nodes = postorder((result,))
-    callees = [expr.data for expr in nodes if expr.op == "call"]
-    if not callees or any(expr.op == "opaque" for expr in nodes):
-        return False
-    return any(isinstance(c, Loop) and c.iterates for c in callees) or not any(map(ex.is_event, nodes))
+    holds: dict[Expr, frozenset[str]] = {}
+    for expr in postorder(results):
+        own = {
+            "call": expr.op == "call",
+            "search": expr.op == "call" and isinstance(expr.data, Loop) and expr.data.iterates,
+            "opaque": expr.op == "opaque",
+            "event": ex.is_event(expr),
+        }
+        holds[expr] = frozenset(filter(own.get, own)).union(*(holds[arg] for arg in expr.args))
+    calls = [result for result in results if holds[result] & {"call", "opaque"} == {"call"}]
+    return [result for result in calls if "search" in holds[result] or "event" not in holds[result]]
 
 
 def _reinitialised(items: Sequence[s.Item]) -> list[s.Name]:
