@@ -68,7 +68,9 @@ def reported(coordinates: Coordinates, events: Sequence[Event]) -> list[Event]:
     def is_knock_on(event: Event) -> bool:
         earlier = [x for x in faults if x.name != event.name and x.detected_row < event.detected_row]
         is_second = any(other.end_row is None or other.end_row > event.row for other in earlier)
-        return is_second and abs(event.size[0][1]) < _KNOCK_ON * _stated(coordinates, event)
+        return is_second and abs(event.size[0][1]) < _KNOCK_ON * stated_smallest(
+            coordinates, event.cause, event.name
+        )
 
     def unblamed(event: Event) -> Event:
         rivals = (Candidate("unexplained", "unexplained", None), Candidate(event.cause, event.name, None))
@@ -79,12 +81,11 @@ def reported(coordinates: Coordinates, events: Sequence[Event]) -> list[Event]:
     return [unblamed(event) if event in faults and is_knock_on(event) else event for event in found]
 
 
-def _stated(coordinates: Coordinates, event: Event) -> float:
-    """Its `smallest` at the design point, or zero if the study has none."""
+def stated_smallest(coordinates: Coordinates, kind: str, name: str) -> float:
+    """At the design point, or zero if the study has none."""
     point = coordinates.subject.points[0]
     row = Rows(np.zeros(1, np.int64), np.zeros(1), point.u[None], point.y[None])
-    is_given = _given(coordinates, event.cause, event.name) is not None
-    return smallest(coordinates, event.cause, event.name, row, event.shape) if is_given else 0.0
+    return smallest(coordinates, kind, name, row, "") if _given(coordinates, kind, name) else 0.0
 
 
 def _given(coordinates: Coordinates, kind: str, name: str) -> Noise | None:

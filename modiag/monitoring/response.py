@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from modiag.estimation.coordinates import STEADY_SAMPLES, Suspect
 from modiag.estimation.kalman_filter import closed
-from modiag.monitoring.allowance import smallest
+from modiag.monitoring.allowance import smallest, stated_smallest
 from modiag.monitoring.bank import SETTLING_ROWS, Checkpoint
 from modiag.monitoring.events import Candidate, Event, ended, latest, with_event
 from modiag.monitoring.isolation import Diagnosis
@@ -51,6 +51,7 @@ class Response:
         for suspect in hypothesis.suspects:
             sizes = {suspect.name: self._size(suspect)}
             is_small = hypothesis.shape != "erratic" and self._are_small(suspect.kind, sizes)
+            is_small |= hypothesis.until is not None and self._are_allowed([suspect])
             event = self._merged(replace(self._event(suspect.kind, suspect.name, sizes), is_small=is_small))
             self._let_vary([suspect.rate])
             if hypothesis.shape == "varying" and hypothesis.level and suspect.kind != "sensor":
@@ -67,6 +68,19 @@ class Response:
         return all(
             abs(size) < smallest(self._coordinates, kind, name, rows, shape) for name, size in sizes.items()
         )
+
+    def _are_allowed(self, sensors: Sequence[Suspect]) -> bool:
+        """Whether most of their readings are off by less than a `smallest` that the study states."""
+        window, part = self._window, slice(self._hypothesis.onset, self._hypothesis.until)
+        for sensor in sensors:
+            apart = abs(
+                window.rows.readings[part, sensor.index] - window.null.trace.outputs[part, sensor.index]
+            )
+            if (apart >= stated_smallest(self._coordinates, "sensor", sensor.name)).sum() > np.isfinite(
+                apart
+            ).sum() / 4:
+                return False
+        return True
 
     def _size(self, suspect: Suspect) -> float:
         window, hypothesis = self._window, self._hypothesis
@@ -130,7 +144,8 @@ class Response:
             factor = float(hypothesis.noise[0]) * math.sqrt(bias if bias > 1 + fit.bias_margin else 1.0)
             self.state = replace(self.state, inflation=self.state.inflation * max(1.2 * factor, 1.5))
         if hypothesis.until is None or hypothesis.until - hypothesis.onset > _PASSING_ROWS:
-            self._merged(self._event("unexplained", "unexplained", {}))
+            is_small = self._are_allowed(self._coordinates.sensors)
+            self._merged(replace(self._event("unexplained", "unexplained", {}), is_small=is_small))
 
     def _event(self, kind: str, name: str, size: dict[str, float]) -> Event:
         hypothesis, is_pair = self._hypothesis, len(self._hypothesis.suspects) > 1
