@@ -103,6 +103,7 @@ class Run:
         self.model = self._integrands[model.dynamics] = model
         self._lookout, self._chatter = Lookout(model, self._span), Chatter(model, self._span)
         self._solver: Integrator | NoStates | None = None
+        self._unbroken: Integrator | NoStates | None = None  # it may go on where it stands
 
     def rows(self) -> tuple[Floats, Floats]:
         with redirect_stdout(io.StringIO()):  # CVODE prints what it also returns
@@ -120,10 +121,19 @@ class Run:
 
     def _handle_event(self, *, is_first: bool = False) -> None:
         """Rows at an event show the values after it."""
-        model, self._x = self.model, self._x.copy()
+        model, self._x, self._unbroken = self.model, self._x.copy(), None
         model.enter(self._t)
         model.settle(self._t, self._x, is_first=is_first)
         self._heed(model.codes, self._t)
+
+    def _pass_instant(self, solver: Integrator | NoStates, step: float) -> None:
+        """A time event that changes no state and no rate is at most a kink, and needs no new start."""
+        model, t, x = self.model, self._t, self._x
+        rates = model.rates_at(t, x) if len(x) and self._stiffness * step < _STIFF else None
+        self._handle_event()
+        if rates is not None and (self._x == x).all():
+            is_kept = abs(model.rates_at(t, x) - rates) * step <= 1e-3 * solver.absolute
+            self._unbroken = solver if is_kept.all() else None
 
     def _next_instant(self) -> float:
         model = self.model
@@ -145,7 +155,7 @@ class Run:
             self._handle_event()
             return
         model.end_before(instant)
-        solver, steps = self._restarted(end), 0
+        solver, steps, self._unbroken = self._unbroken or self._restarted(end), 0, None
         lookout.restart(0.1 * min(max(self._chatter.interval, 1e-9 * self._span), end - self._t))
         knot, begun, passed = -math.inf, self._t, self._t
         while True:
@@ -173,8 +183,10 @@ class Run:
                 raise found.trouble
             if found:
                 self._chatter.note(self._t, self._t - begun if steps <= 3 else 0.0)
-            if found or self._t >= instant:
                 self._handle_event()
+                return
+            if self._t >= instant:
+                self._pass_instant(solver, self._t - before)
                 return
             self._heed(model.codes, self._t)
             if (
@@ -223,6 +235,7 @@ class Run:
 
     def _restarted(self, end: float) -> Integrator | NoStates:
         self._kinks, self._is_past_kink = self._kinks + (not self._is_past_kink), False
+        self._jacobians -= 1  # each start asks for one
         self._loosens()
         model, absolute, longest = self.model, self._absolute(), self._span / _FEWEST_STEPS
         if self._solver is None or self._failures > 1 or (absolute > 3 * self._solver.absolute).any():

@@ -71,7 +71,8 @@ class Unit:
         return self._names[key]
 
     def function(self, function: FunctionType) -> str:
-        function = inspect.unwrap(function)
+        # A function that has a twin for plain Python is taken in the form for Numba.
+        function = inspect.unwrap(function).__globals__[function.__name__.removesuffix("_plain")]
         if function not in self._names:
             name = self._names[function] = f"{function.__name__.lstrip('_')}_{len(self._names)}"
             self.definitions.append(_Function(self, function).text(name))
