@@ -207,8 +207,9 @@ def system_solver(equations: Callable[[Floats, Any, Floats, Floats, bool], float
                         return math.nan
                     continue
                 substitute(slopes, pivots, step)
+            # At last, the rounding noise of a flow that has all but ceased must not hold up the rest.
             for k in range(size):
-                sizes[k] = _size(float(z[k]), float(nominal[k]))
+                sizes[k] = _size(float(z[k]), float(nominal[k])) + (0.1 * nominal[k] if turn > 50 else 0.0)
             length = _relative_size(step, sizes)
             if not math.isfinite(length):
                 return math.nan
