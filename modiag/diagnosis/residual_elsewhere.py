@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from modiag.analysis.survey import Survey
+from modiag.diagnosis.best_points import best_points_among
 from modiag.diagnosis.nominal_point import NominalPoint
 from modiag.diagnosis.residual_generators import Generator, Generators
 from modiag.diagnosis.residual_selection import Selected, attempt
-from modiag.diagnosis.results.elsewhere import Sighting
-from modiag.diagnosis.sightings import best_sightings
+from modiag.diagnosis.results.elsewhere import BestPoint
 
 
 class Elsewhere:
@@ -40,9 +40,9 @@ class Elsewhere:
                 break
         return replace(selected, generators=made)
 
-    def sightings(
+    def best_points(
         self, selected: Selected, faults: Sequence[str], stated: Mapping[str, float]
-    ) -> dict[str, Sighting]:
+    ) -> dict[str, BestPoint]:
         """Where the tests see these faults, at their `stated` sizes if they have any."""
         names = list(self._survey.structure.faults)
         faults = [name for name in faults if name in self._design.sized_faults]
@@ -59,4 +59,4 @@ class Elsewhere:
             }
             return {name: size for name, size in sizes.items() if size <= stated.get(name, math.inf)}
 
-        return best_sightings(copy.copy(self._points), sizes_at, len(faults)) if sets else {}
+        return best_points_among(copy.copy(self._points), sizes_at, len(faults)) if sets else {}

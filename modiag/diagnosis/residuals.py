@@ -133,7 +133,7 @@ def residuals(
         sample_time=generators.sample_time if generators else None,
         fault_sizes=sizes,
         faults_at_those_sizes=strong,
-        shows_elsewhere=elsewhere.sightings(selected, missed, design.fault_sizes) if elsewhere else {},
+        shows_elsewhere=elsewhere.best_points(selected, missed, design.fault_sizes) if elsewhere else {},
         wear_allowed=worn,
         reasons={} if generators else {"fault_sizes": reason},
         equations=[Quote(equation.text, equation.origin.line) for equation in structure.incidence.equations],

@@ -16,13 +16,13 @@ from modiag.analysis.requirements import Requirement, achieved, unmet
 from modiag.analysis.sensor_choices import SensorChoices
 from modiag.analysis.sensor_placement import Placement
 from modiag.data.display import labels_of
+from modiag.diagnosis.best_points import best_points_among
 from modiag.diagnosis.candidates import candidates_of, requirements_of
 from modiag.diagnosis.fault_visibility import Visibility, visible_points
 from modiag.diagnosis.nominal_point import NominalPoint, input_values
 from modiag.diagnosis.pages.design import sensors_html
-from modiag.diagnosis.results.elsewhere import Sighting
+from modiag.diagnosis.results.elsewhere import BestPoint
 from modiag.diagnosis.results.sensors import SensorEffect, SensorPlacement, SensorSet, SmallestFault
-from modiag.diagnosis.sightings import best_sightings
 from modiag.errors import ModiagError
 from modiag.files import PathLike
 from modiag.model.problem import Problem
@@ -99,7 +99,7 @@ def sensors(
         design_inputs=input_values(problem) if judge.visibility else None,
         detection_samples=study.design.detection_samples,
         smallest_faults=smallest,
-        shows_elsewhere=judge.sightings(missed, study.inputs),
+        shows_elsewhere=judge.best_points(missed, study.inputs),
         lost_without={name: judge.effect(now, (), name) for name in structure.sensors},
         gained_with={choices.candidates[k].sensor.name: judge.effect(now, (k,)) for k in named},
         reasons={} if judge.visibility else {"smallest_faults": judge.reason},
@@ -161,7 +161,7 @@ class _Judge:
                 found[names[i]] = SmallestFault(detected, isolated, names[order[hardest]] if rivals else None)
         return found
 
-    def sightings(self, faults: Sequence[int], entries: Mapping[str, InputEntry]) -> dict[str, Sighting]:
+    def best_points(self, faults: Sequence[int], entries: Mapping[str, InputEntry]) -> dict[str, BestPoint]:
         """Where the present sensors do reveal these faults."""
         if not faults:
             return {}
@@ -171,7 +171,7 @@ class _Judge:
             sizes = Visibility(self._problem, self._samples, point).smallest(present, present)
             return {self._choices.faults[k]: float(sizes[k, -1]) for k in faults}
 
-        return best_sightings(self._points.others(entries), sizes_at, len(faults))
+        return best_points_among(self._points.others(entries), sizes_at, len(faults))
 
     def effect(self, now: Isolability, added: Sequence[int], lost: str | None = None) -> SensorEffect:
         """A lost sensor's own fault goes with it, and counts for nothing."""

@@ -12,8 +12,8 @@ from modiag.data.display import labels_of
 from modiag.estimation.screening import FROZEN, KEPT, MISSING, NO_INPUT, OUT_OF_RANGE, STALLED
 from modiag.monitoring import compressor_fouling, credibility, wear
 from modiag.monitoring.blind_spots import blind_inputs, blind_spots
-from modiag.monitoring.chronicle import Chronicle, courses_of, is_used
 from modiag.monitoring.costs.wear_cost import WearCost, wear_cost
+from modiag.monitoring.event_log import EventLog, courses_of, is_used
 from modiag.monitoring.stream import Outcome
 from modiag.monitoring.tables import Table
 from modiag.report.labels import Labels
@@ -35,8 +35,8 @@ class Findings:
         sizes = coordinates.prior[coordinates.health]
         self.blind_spots = blind_spots(self.subject, coordinates.sigmas, sizes)
         self.blind_inputs = blind_inputs(self.subject, coordinates.sigmas, sizes)
-        chronicle = Chronicle(outcome.bank, Table.of(outcome.clock), Table.of(self.track))
-        self.events = chronicle.events(outcome.last.events)
+        event_log = EventLog(outcome.bank, Table.of(outcome.clock), Table.of(self.track))
+        self.events = event_log.events(outcome.last.events)
         self.is_credible = credibility.credible_rows(self.events, self.used)
         self.courses = [
             credibility.widened(x, self.is_credible) for x in courses_of(self.subject, self.track)

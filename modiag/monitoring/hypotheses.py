@@ -79,7 +79,8 @@ class Explanations:
         found = (self._coordinates.suspect(event.cause, event.name) for event in self._present)
         self._known = [suspect for suspect in found if suspect]
         self._sensors = [each for each in self._coordinates.sensors if window.state.in_use[each.index]]
-        is_dead = np.isnan(window.rows.inputs[window.alarm :]).all(axis=0)  # its meter cannot be wrong
+        # The meter of a dead input cannot be wrong.
+        is_dead = np.asarray(np.isnan(window.rows.inputs[window.alarm :]).all(axis=0))
         drives = [
             each for each in self._coordinates.drives if each.kind != "input" or not is_dead[each.index]
         ]

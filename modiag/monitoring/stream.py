@@ -24,7 +24,7 @@ from modiag.estimation.subject import Subject
 from modiag.monitoring import baseline, continuation, saved_state
 from modiag.monitoring.bank import Bank, Block, Checkpoint
 from modiag.monitoring.baseline import Calibration
-from modiag.monitoring.chronicle import Chronicle, is_used
+from modiag.monitoring.event_log import EventLog, is_used
 from modiag.monitoring.events import Event
 from modiag.monitoring.history import clock_of, track_of
 from modiag.monitoring.moments import on_clock
@@ -113,7 +113,7 @@ class Stream:
         checkpoint = saved_state.unpacked(state.checkpoint, bank.kalman) if state.checkpoint else None
         self._supervisor = Supervisor(bank, checkpoint, state.pending)
         self._screen = Screen(self._subject, self._columns, state.recent)
-        self.chronicle = Chronicle(bank, self._clock, self._track)
+        self.event_log = EventLog(bank, self._clock, self._track)
 
     def feed(self, times: Floats, values: Floats, found: frozenset[str]) -> None:
         """`values` has the inputs and then the readings. `found` names the columns that the data have."""
@@ -263,7 +263,7 @@ class Stream:
     def events(self) -> list[Event]:
         """Of a stream that has started, as they stand if no more rows come."""
         rest, last = self._preview
-        return self.chronicle.events(
+        return self.event_log.events(
             last.events if last else (), track_of(self._subject, rest) if rest else None
         )
 

@@ -19,10 +19,10 @@ from modiag.runtime import events
 from modiag.runtime.basics import Floats
 from modiag.simulation.chatter import Chatter
 from modiag.simulation.dynamics import Dynamics, initialized, naming_cuts
+from modiag.simulation.event_search import EventSearch
 from modiag.simulation.initialization import report
 from modiag.simulation.integrand import Integrand
 from modiag.simulation.integrator import Integrator, NoStates
-from modiag.simulation.lookout import Lookout
 from modiag.simulation.pace import Pace, stall_refusal
 from modiag.simulation.reduction import Reduction
 from modiag.simulation.signals import NO_SIGNALS, Signals
@@ -101,7 +101,7 @@ class Run:
 
     def _adopt(self, model: Integrand) -> None:
         self.model = self._integrands[model.dynamics] = model
-        self._lookout, self._chatter = Lookout(model, self._span), Chatter(model, self._span)
+        self._search, self._chatter = EventSearch(model, self._span), Chatter(model, self._span)
         self._solver: Integrator | NoStates | None = None
         self._unbroken: Integrator | NoStates | None = None  # it may go on where it stands
 
@@ -142,7 +142,7 @@ class Run:
 
     def _integrate(self) -> None:
         """Go on to the next event and handle it, or until the integrator must start anew."""
-        model, lookout, at = self.model, self._lookout, self.model.memory.layout
+        model, search, at = self.model, self._search, self.model.memory.layout
         instant = self._next_instant()
         if abs(instant - self._stop) <= 1e-13 * max(abs(self._stop), self._span):
             self._stop = max(instant, self._stop)
@@ -156,7 +156,7 @@ class Run:
             return
         model.end_before(instant)
         solver, steps, self._unbroken = self._unbroken or self._restarted(end), 0, None
-        lookout.restart(0.1 * min(max(self._chatter.interval, 1e-9 * self._span), end - self._t))
+        search.restart(0.1 * min(max(self._chatter.interval, 1e-9 * self._span), end - self._t))
         knot, begun, passed = -math.inf, self._t, self._t
         while True:
             knot = knot if knot > self._t else model.kinks.knot_after(self._t)
@@ -170,7 +170,7 @@ class Run:
                 return
             found = None
             if model.needs_watching:
-                found = lookout.search(self._t, solver.t, solver.at, solver.absolute)
+                found = search.first_event(self._t, solver.t, solver.at, solver.absolute)
             if found and not found.is_event:
                 self._pulse = found.time
                 model.rewind()
@@ -197,7 +197,7 @@ class Run:
                 return
             self._chatter.refuse_fall()
             # A Jacobian from beyond a kink can be so stiff that any step seems to have converged.
-            if lookout.has_bent and steps > 3:
+            if search.has_bent and steps > 3:
                 self._is_past_kink, self._kinks = True, self._kinks + 1
             if self._is_past_kink and self._stiffness * (self._t - before) > _STIFF:
                 return

@@ -10,7 +10,7 @@ from modiag.report.labels import Labels
 
 
 @dataclass(frozen=True)
-class Sighting:
+class BestPoint:
     """Where a fault shows best, and its smallest size there: None if it shows only in passing."""
 
     point: str
@@ -21,7 +21,7 @@ def unseen_sentences(
     faults: Sequence[str],
     point: str | None,
     inputs: Mapping[str, float] | None,
-    sightings: Mapping[str, Sighting],
+    best_points: Mapping[str, BestPoint],
     labels: Labels,
 ) -> list[str]:
     if not faults:
@@ -31,13 +31,13 @@ def unseen_sentences(
     )
     where = f"{point}, with {values}" if inputs else point
     sentences = [f"That {labels.listing(faults)} cannot be detected holds at the design point: {where}."]
-    for name, seen in sightings.items():
+    for name, seen in best_points.items():
         if seen.size is None:
             sentences.append(f"{labels[name]} shows while the plant moves, as after {seen.point}.")
         else:
             size = labels[name].change_text(seen.size, 2, signed=False)
             sentences.append(f"{labels[name]} shows from a size of {size} at {seen.point}.")
-    if rest := [name for name in faults if name not in sightings]:
+    if rest := [name for name in faults if name not in best_points]:
         sentences.append(
             f"No other point was found at which {labels.listing(rest)} can be detected. "
             "To try one, change the inputs' `value` or `valid`."

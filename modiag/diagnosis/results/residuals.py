@@ -8,7 +8,7 @@ from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.diagnosis.results.analysis import Quote
-from modiag.diagnosis.results.elsewhere import Sighting, unseen_sentences
+from modiag.diagnosis.results.elsewhere import BestPoint, unseen_sentences
 from modiag.diagnosis.results.isolability import isolability_lines, isolable, undetectable
 from modiag.diagnosis.results.openings import BEST_CASE, EXACT_MODEL
 from modiag.errors import listing
@@ -75,7 +75,7 @@ class ResidualDesign:
     sample_time: float | None
     fault_sizes: dict[str, float] | None
     faults_at_those_sizes: dict[str, FaultVerdict] | None
-    shows_elsewhere: dict[str, Sighting]
+    shows_elsewhere: dict[str, BestPoint]
     wear_allowed: list[str]
     reasons: dict[str, str]
     equations: list[Quote]

@@ -9,7 +9,7 @@ from typing import Any
 
 from modiag.analysis.diagnosability import FaultVerdict
 from modiag.analysis.requirements import Requirement
-from modiag.diagnosis.results.elsewhere import Sighting, unseen_sentences
+from modiag.diagnosis.results.elsewhere import BestPoint, unseen_sentences
 from modiag.diagnosis.results.isolability import isolability_lines
 from modiag.diagnosis.results.openings import BEST_CASE, EXACT_MODEL
 from modiag.report.labels import Label, Labels
@@ -71,7 +71,7 @@ class SensorPlacement:
     design_inputs: dict[str, float] | None
     detection_samples: int
     smallest_faults: dict[str, SmallestFault] | None
-    shows_elsewhere: dict[str, Sighting]
+    shows_elsewhere: dict[str, BestPoint]
     lost_without: dict[str, SensorEffect]
     gained_with: dict[str, SensorEffect]
     reasons: dict[str, str]

@@ -17,8 +17,8 @@ from modiag.data.times import format_times
 from modiag.errors import ModiagError, Place
 from modiag.estimation.subject import Subject
 from modiag.monitoring.isolation import LONG
-from modiag.monitoring.live.bulletin import Bulletin, Told
 from modiag.monitoring.live.intake import Intake
+from modiag.monitoring.live.notifier import Notifier, Told
 from modiag.monitoring.results.monitoring import Monitoring, monitoring_of
 from modiag.monitoring.results.summary import event_of
 from modiag.monitoring.run import Run, running
@@ -45,7 +45,7 @@ class Follower:
         self.unseen_rows = run.saved.progress.rows if run.saved else 0
         self.is_torn = False
         self._busy_until = 0.0
-        self._bulletin = Bulletin(live["told"] if live else self.events)
+        self._notifier = Notifier(live["told"] if live else self.events)
 
     def take(self, record: Record | None, tell: Callable[[float], None] = lambda _: None) -> None:
         """If this fails, it `is_torn`: what has been read is ahead of what has been run."""
@@ -70,7 +70,7 @@ class Follower:
         return self.unseen_rows < LONG and time.perf_counter() < self._busy_until
 
     def news(self) -> list[Told]:
-        return self._bulletin.news(self.events)
+        return self._notifier.news(self.events)
 
     def _look(self) -> None:
         stream, began = self.run.stream, time.perf_counter()
@@ -81,22 +81,22 @@ class Follower:
             if stream.state.progress.is_waiting:  # what its first rows seem to show may not last
                 warnings.simplefilter("ignore")
             stream = stream.started()
-            events, chronicle, progress = stream.events(), stream.chronicle, stream.state.progress
+            events, event_log, progress = stream.events(), stream.event_log, stream.state.progress
 
         def stamp(row: int) -> str | float:
             if row not in self._stamps:
-                seconds = np.array([chronicle.time_of(row)])
+                seconds = np.array([event_log.time_of(row)])
                 self._stamps[row] = format_times(seconds, progress.has_dates, progress.is_utc)[0]
             return self._stamps[row]
 
-        self._events, self._health = plain([event_of(event, stamp) for event in events]), chronicle.health
+        self._events, self._health = plain([event_of(event, stamp) for event in events]), event_log.health
         self.unseen_rows, now = 0, time.perf_counter()
         self._busy_until = now + IDLE_SHARE * (now - began) * stream.is_undecided
 
     def save(self) -> None:
         stream = self.run.stream
         if stream and not self.is_torn:
-            live = {"told": self._bulletin.told, "intake": self.intake.position, "source": self.source}
+            live = {"told": self._notifier.told, "intake": self.intake.position, "source": self.source}
             stream.state.live = _finite(live)
             stream.save()
 

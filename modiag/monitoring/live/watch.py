@@ -15,9 +15,9 @@ from modiag.errors import ModiagError, ModiagWarning, Place, suggest
 from modiag.estimation.subject import Subject
 from modiag.monitoring import continuation
 from modiag.monitoring.live import opcua
-from modiag.monitoring.live.bulletin import Told
 from modiag.monitoring.live.files import Files
 from modiag.monitoring.live.follower import IDLE_SHARE, Follower, following
+from modiag.monitoring.live.notifier import Told
 from modiag.monitoring.moments import on_clock
 
 _POLL, _SAVE_EVERY, _WARN_EVERY = 0.2, 5.0, 600.0  # seconds

@@ -8,7 +8,7 @@ import pytest
 
 import modiag
 from modiag.monitoring.live import follower
-from modiag.monitoring.live.bulletin import Bulletin
+from modiag.monitoring.live.notifier import Notifier
 from tests.monitoring.live.records import ROWS, assert_alike, dated, in_one_run, outline, standing
 from tests.monitoring.tanks import FIXTURES, STUDY, step, study_with, tanks
 
@@ -163,11 +163,11 @@ def test_an_error_of_the_caller_saves_its_rows(record, tmp_path):
 def test_news():
     event = {"kind": "sensor", "name": "a", "detected_row": 9, "row": 5, "end_row": None, "shape": "drift"}
     event |= {"episodes": 1, "provisional": True, "candidates": [], "size": {"a": 1.0}}
-    bulletin = Bulletin([])
-    assert bulletin.news([event]) == [event]
-    assert bulletin.news([event | {"size": {"a": 1.2}}]) == []
-    assert bulletin.news([grown := event | {"size": {"a": 1.4}}]) == [grown]
-    assert bulletin.news([other := event | {"name": "b"}]) == [grown | {"withdrawn": True}, other]
+    notifier = Notifier([])
+    assert notifier.news([event]) == [event]
+    assert notifier.news([event | {"size": {"a": 1.2}}]) == []
+    assert notifier.news([grown := event | {"size": {"a": 1.4}}]) == [grown]
+    assert notifier.news([other := event | {"name": "b"}]) == [grown | {"withdrawn": True}, other]
 
 
 def test_a_state_of_the_first_release_goes_on(tmp_path):

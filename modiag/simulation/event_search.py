@@ -32,7 +32,7 @@ class Finding:
     trouble: ModiagError | None = None  # why the model has no value just after `time`
 
 
-class Lookout:
+class EventSearch:
     """It looks at each step's end, and inside it as often as the margins and the sides bend."""
 
     def __init__(self, model: Integrand, span: float) -> None:
@@ -56,7 +56,7 @@ class Lookout:
         self._kept[VALUE], self._kept[SLOPE] = np.concatenate([self._model.sides, self._delayed]), 0.0
         self._last, self._reach = math.inf, min(self._reach, reach)
 
-    def search(self, start: float, end: float, states: States, tolerance: Floats) -> Finding | None:
+    def first_event(self, start: float, end: float, states: States, tolerance: Floats) -> Finding | None:
         """The model's guesses are those of `end`. They are left at the time of the finding, or at `end`."""
         model, at, w = self._model, self._at, self._model.w
         reached, now, sides = model.guesses.copy(), start, [(start, self._sides)]

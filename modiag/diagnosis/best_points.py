@@ -6,15 +6,15 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 
 from modiag.diagnosis.nominal_point import NominalPoint
-from modiag.diagnosis.results.elsewhere import Sighting
+from modiag.diagnosis.results.elsewhere import BestPoint
 from modiag.errors import ModiagError
 
 
-def best_sightings(
+def best_points_among(
     points: Iterable[NominalPoint], sizes_at: Callable[[NominalPoint], Mapping[str, float]], count: int
-) -> dict[str, Sighting]:
+) -> dict[str, BestPoint]:
     """For up to `count` faults. The transient points come last, and count only where no other does."""
-    found: dict[str, Sighting] = {}
+    found: dict[str, BestPoint] = {}
     for point in points:
         if point.is_transient and len(found) == count:
             break
@@ -24,7 +24,7 @@ def best_sightings(
             continue
         for name, size in sizes.items():
             if point.is_transient and size < math.inf:
-                found.setdefault(name, Sighting(point.description, None))
+                found.setdefault(name, BestPoint(point.description, None))
             elif size < (found[name].size or 0.0 if name in found else math.inf):
-                found[name] = Sighting(point.description, size)
+                found[name] = BestPoint(point.description, size)
     return found

@@ -11,7 +11,7 @@ _RESIZED = 0.25  # of its size: a drifting fault is another size in every row
 _FACTS = ("row", "end_row", "shape", "episodes", "provisional")
 
 
-class Bulletin:
+class Notifier:
     """An event is known by its kind, its name and the row of its alarm. `told` has each as last told."""
 
     def __init__(self, told: list[Told]) -> None:

@@ -69,7 +69,7 @@ class _Freezes:
         return replace(self, events=events, onset=onset, length=length)
 
 
-class Chronicle:
+class EventLog:
     """`health` is the last estimate. Its parts are replaced and never changed, so a shallow copy does."""
 
     def __init__(self, bank: Bank, clock: Table, track: Table) -> None:
