@@ -73,3 +73,11 @@ def test_a_modest_change_after_a_fault_is_not_blamed_if_the_model_wanders(size, 
     baseline = "[monitor]\nbaseline = [0, 15000]"
     study = study_with(tmp_path, baseline, "[sensors]", "[sensors]\nh2.smallest = 0.015")
     assert named(modiag.monitor(study, data)) == [("sensor", "q2"), second]
+
+
+@pytest.mark.parametrize(("entry", "events"), [("", 1), ("h2.smallest = 0.05", 0)])
+def test_a_burst_of_noise_below_smallest_is_no_event(entry, events, tmp_path):
+    data = tanks(1200)
+    data["h2"][600:660] += np.random.default_rng(1).normal(0, 0.015, 60)
+    result = modiag.monitor(study_with(tmp_path, "", "[sensors]", f"[sensors]\n{entry}"), data)
+    assert named(result) == [("sensor", "h2")] * events

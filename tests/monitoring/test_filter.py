@@ -137,3 +137,25 @@ def test_the_bank_with_a_constant_gain_names_a_sensor(watch, tmp_path):
     result = watch(data, study_with(tmp_path, CONSTANT))
     assert [(event["name"], event["row"]) for event in result.events] == [("q2", 600)]
     assert result.health["clog"] == pytest.approx(0.02, abs=0.001)
+
+
+def test_steady_fouling_is_followed_without_lag_where_it_is_washable(watch, tmp_path):
+    clog = 4e-6 * np.arange(4000)
+    data, lags = tanks(4000, clog=clog), []
+    for changes in ((), ("clog.drift", "clog.washable = true\nclog.drift")):
+        result = watch(data, study_with(tmp_path, "", *changes))
+        assert not result.events
+        lags.append((clog - result.estimates["clog"].to_numpy())[2000:].mean())
+    assert lags[0] > 5e-5 and abs(lags[1]) < 0.4 * lags[0]
+
+
+def test_a_missing_input_keeps_to_the_range_that_it_has_shown():
+    data = tanks(3000)
+    kalman, rows = filter_and_rows(data)
+    belief = kalman.run(start_of(kalman, rows).belief, rows).belief
+    blind = Rows(
+        np.arange(3000, 6000), data["time"] + 30_000, np.full((3000, 1), np.nan), np.full((3000, 4), np.nan)
+    )
+    after, error = kalman.run(belief, blind).belief, len(kalman.subject.dynamics.state_names)
+    assert after.inputs[0] == pytest.approx(data["speed"].mean(), abs=0.01)
+    assert after.covariance[error, error] ** 0.5 == pytest.approx(data["speed"].std(), rel=0.2)

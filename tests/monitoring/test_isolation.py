@@ -224,3 +224,11 @@ def test_a_meter_that_acts_as_health_does_stays_a_candidate(watch, tmp_path):
     assert {candidate["name"] for candidate in event["candidates"]} == {"pump_wear", "speed"}
     band_end = result.health["pump_wear"] + 2 * result.estimates["pump_wear_sigma"][-1]
     assert band_end == pytest.approx(0, abs=0.001)  # what the other candidate, the true one, gives
+
+
+def test_a_sudden_step_long_after_a_small_gain_error_is_an_event_of_its_own(watch):
+    data = tanks(4000)
+    data["h2"] = data["h2"] * (1 + step(4000, 500, 0.015)) + step(4000, 3300, 0.06)
+    events = watch(data).events
+    assert [event["name"] for event in events] == ["h2", "h2"]
+    assert [event["row"] for event in events] == pytest.approx([500, 3300], abs=10)

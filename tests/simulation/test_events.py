@@ -177,3 +177,11 @@ def test_a_step_in_the_data_has_a_value_before_it(simulated):
 def test_a_sample_needs_an_interval(simulated):
     with pytest.raises(modiag.ModiagError, match="interval of `sample` cannot be 0"):
         simulated(f"{CLOCK} equation der(x) = 1; when sample(0, 0) then reinit(x, 0); end when;")
+
+
+def test_time_events_that_change_no_rate_leave_the_solution_as_it_is(simulated):
+    body = """Real x(start = 1, fixed = true); Integer ticks(start = 0, fixed = true);
+    equation der(x) = if ticks > 100 then x else -x;
+    when sample(0, 0.01) then ticks = pre(ticks) + 1; end when;"""
+    result = simulated(body, stop=2, interval=0.25)
+    assert result["x"] == pytest.approx(np.exp(abs(result.time - 1) - 1), rel=1e-5)
