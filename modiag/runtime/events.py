@@ -277,6 +277,35 @@ def event_iterator(
     """
 
     @compiled
+    def one_pass(t: float, x: Floats, u: Floats, p: Floats, w: Floats, dx: Floats, y: Floats) -> int:
+        """A trip that removes its own cause agrees with no setting of the relations until it has latched.
+
+        So where there is none, the relations switch one after another until a discrete variable changes.
+        """
+        modes, bands = np.empty(at.crossing_count), np.empty(at.crossing_count)
+        for k in range(at.crossing_count):
+            modes[k], bands[k] = w[at.modes + k], w[at.bands + k]
+        status, count = evaluate(t, x, u, p, w, dx, y), at.crossing_count
+        if status != FAILED or not w[at.flags + RESTLESS]:
+            return status
+        for k in range(count):
+            w[at.modes + k], w[at.bands + k] = modes[k], bands[k]
+        w[at.flags + IS_HELD] = 1.0
+        for _ in range(_TURNS_TOGETHER):
+            found = evaluate(t, x, u, p, w, dx, y)
+            if found == FAILED or differs(w, at.modes + count, at.next + count, at.watched_count - count):
+                status = found
+                break
+            for k in range(count):
+                w[at.modes + k] = w[at.next + k]
+            for k in range(at.watched_count, at.switched_count):
+                w[at.modes + k] = w[at.next + k]
+        w[at.flags + IS_HELD] = 0.0
+        if status != FAILED:
+            w[at.flags + RESTLESS] = 0.0
+        return status
+
+    @compiled
     def settle(t: float, x: Floats, u: Floats, p: Floats, w: Floats, dx: Floats, y: Floats) -> int:
         has_past = at.end > at.delays and not w[at.flags + IS_UNDELAYED]
         has_continuous = at.mode_count > at.switched_count
@@ -291,7 +320,7 @@ def event_iterator(
         w[at.flags + IS_HELD], w[at.flags + IS_EVENT] = 0.0, 1.0
         status, changed = FAILED, 0
         for _ in range(_MOST_PASSES):
-            status, jumps = evaluate(t, x, u, p, w, dx, y), w[at.flags + JUMPS]
+            status, jumps = one_pass(t, x, u, p, w, dx, y), w[at.flags + JUMPS]
             changed = 0 if status == FAILED else _take_next(w, at, x)
             if not changed:
                 break

@@ -34,7 +34,8 @@ _STIFF = 10.0  # a step, in the shortest time constants
 _FEWEST_STEPS = 200
 _MOST_BRANCHES = 50
 _JACOBIANS_BY_DIFFERENCES = 300
-_CRAWL, _CRAWLED_STEPS = 1e-5, 250  # of the whole span, in so many steps
+_CRAWL, _STANDSTILL, _CRAWLED_STEPS = 1e-5, 1e-9, 250  # of the whole span, in so many steps
+_MOST_RAISES = 2  # then `floor` is a state's nominal value
 
 
 def trajectory(
@@ -92,6 +93,7 @@ class Run:
         self._spaces: dict[object, Dynamics] = {dynamics.space.selection: dynamics}
         self._integrands: dict[Dynamics, Integrand] = {}
         self._most_strain, self._jacobians, self._failures, self._branches = 2.5, 0, 0, 0
+        self._standstills = self._raises = 0
         self._stiffness = 0.0  # of the integrator's Jacobian
         self._is_past_kink = False  # since that was taken
         self._warned: set[float] = set()
@@ -205,9 +207,17 @@ class Run:
                 return
             # BDF can lock into tiny steps of one length, whose own ringing keeps its error estimate up.
             if steps % _CRAWLED_STEPS == 0:
-                if self._t - passed < _CRAWL * self._span:
+                if self._crawls(self._t - passed):
                     return
                 passed = self._t
+
+    def _crawls(self, progress: float) -> bool:
+        """If that goes on, states near zero may be held to less than the rounding noise of their rates."""
+        self._standstills = self._standstills + 1 if progress < _STANDSTILL * self._span else 0
+        if self._standstills > 3 and self._raises < _MOST_RAISES:
+            self._standstills, self._raises = 0, self._raises + 1
+            self.model.floor *= 100
+        return progress < _CRAWL * self._span
 
     def _advance(self, t: float, states: Callable[[float], Floats]) -> None:
         """Accept a step up to `t`. A row that misses `t` by rounding waits, since an event may come."""

@@ -66,7 +66,7 @@ def test_configurations_and_requirements(run, tmp_path):
 
 
 def test_a_model_that_takes_too_long_is_stopped(run, write, tmp_path):
-    slow = "model S Real x[900000]; equation for i in 1:900000 loop der(x[i]) = -i * x[i]; end for; end S;"
+    slow = "model S Real x[90000]; equation for i in 1:90000 loop der(x[i]) = -i * x[i]; end for; end S;"
     done = run("batch", write("slow.mo", slow), "-o", tmp_path, "--time-limit", 0.1)
     assert done.code == 1 and summary(tmp_path)[0]["status"] == "timeout"
 

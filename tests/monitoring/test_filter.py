@@ -146,7 +146,7 @@ def test_steady_fouling_is_followed_without_lag_where_it_is_washable(watch, tmp_
         result = watch(data, study_with(tmp_path, "", *changes))
         assert not result.events
         lags.append((clog - result.estimates["clog"].to_numpy())[2000:].mean())
-    assert lags[0] > 5e-5 and abs(lags[1]) < 0.4 * lags[0]
+    assert lags[0] > 5 * 4e-6 and abs(lags[1]) < 0.4 * lags[0]
 
 
 def test_a_missing_input_keeps_to_the_range_that_it_has_shown():

@@ -115,6 +115,14 @@ def test_an_arc_burns_until_its_current_is_gone(simulated):
     assert result["i"] == pytest.approx(np.clip(15 - 5 * result.time, 0, 10), abs=1e-4)
 
 
+def test_a_trip_that_removes_its_own_cause_latches(simulated):
+    body = """Real q(start = 0, fixed = true); Real v; Boolean tripped; Boolean was(start = false, fixed = true);
+    equation der(q) = if tripped then 0 else 1; v = q + der(q); was = pre(tripped); tripped = v > 3 or was;
+    initial equation pre(tripped) = false;"""
+    result = simulated(body, stop=4, interval=0.8)
+    assert result["q"] == pytest.approx(np.minimum(result.time, 2), abs=1e-5)
+
+
 def test_a_bound_free_parameter_is_a_guess_where_the_conditions_are_too_many(simulated):
     body = """parameter Real k(fixed = false) = 1; Real y(start = 6, fixed = true);
     equation y = 2 * k + time;"""

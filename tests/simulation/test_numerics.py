@@ -150,3 +150,11 @@ def test_a_leak_is_hidden_where_nothing_drives_it(write, level):
 def test_a_singular_system_is_called_so(simulated, body, says):
     with pytest.raises(modiag.ModiagError, match=says):
         simulated(body, stop=1)
+
+
+def test_a_state_below_the_rounding_noise_of_its_rate_does_not_stall_the_run(simulated):
+    body = """Real x(start = 0, fixed = true), y(start = 0, fixed = true), p;
+    equation der(y) = 1; p = 1e6 + x + y; der(x) = -1e9 * (p - 1e6 - y) + 1e-3 * sin(y);"""
+    with pytest.warns(modiag.ModiagWarning, match="too small to be accurate"):
+        result = simulated(body, stop=10)
+    assert result["y"] == pytest.approx(result.time) and abs(result["x"]).max() < 1e-8
