@@ -24,6 +24,7 @@ _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only
 _TETHER = 2.0  # standard deviations of the fit without a shape
 _SETBACK = 1.1  # times the cost before a step
 _NEGLIGIBLE = 0.1  # of the noise
+_CLEAR = 25.0
 _SETTLED = 0.03  # of a noise level's logarithm
 
 
@@ -277,20 +278,34 @@ class Calibrator:
         values = estimate.error.region.shape_terms(predictor.inputs)
         varying = (values @ estimate.error.shape.T).var(axis=0) + estimate.error.slow**2
         varying += (shape_covariance * (values.T @ values / len(values))).sum(axis=(1, 2))
-        varying *= varying > (_NEGLIGIBLE * estimate.sigmas) ** 2  # which spares the filter a coordinate
+        # A shape that is slight and may be chance is dropped, or its slope would carry noise beyond the range.
+        has_shape = (varying > (_NEGLIGIBLE * estimate.sigmas) ** 2) | (
+            _clearness(estimate.error.shape, shape_covariance) > _CLEAR
+        )
+        varying, kept = varying * has_shape, np.append(np.ones(first), np.repeat(has_shape, terms))
         # The study's figure stands unless the data contradict it.
         agrees = abs(np.log(estimate.sigmas / self._stated)) < 0.05 + 3 * seen.resolution()
         final = replace(estimate, sigmas=np.where(agrees, self._stated, estimate.sigmas)).having(
             covariance=posterior(information[:first, :first], spreads[:first])[0],
-            shape_covariance=shape_covariance,
+            shape=estimate.error.shape * has_shape[:, None],
+            shape_covariance=shape_covariance * has_shape[:, None, None],
             growth=np.sqrt(varying)[:, None]
             * reach_of(predictor.subject, estimate.error.region, predictor.interval),
         )
-        held_out = list(map(final.at, unknowns))
+        held_out = [final.at(each * kept) for each in unknowns]
         tests = {} if self._is_steady else learnt_tests(predictor.held_out(final, held_out, is_healthy=False))
         subject = predictor.subject
         table = final.error.table(subject.inputs, subject.sensors, covariance[:first, :first], tests)
         return Calibrated(final, held_out, table, self._has_converged)
+
+
+def _clearness(shape: Floats, covariance: Floats) -> Floats:
+    """By sensor: the squared distance of its shape from none, in standard deviations."""
+    sizes = np.sqrt(covariance.diagonal(axis1=1, axis2=2)) + 1e-150
+    correlation = covariance / sizes[:, :, None] / sizes[:, None] + 1e-9 * np.eye(shape.shape[1])
+    return np.asarray(
+        (np.linalg.solve(correlation, (shape / sizes)[:, :, None])[:, :, 0] * shape / sizes).sum(1)
+    )
 
 
 def _is_settled(before: Estimate, after: Estimate) -> bool:

@@ -81,3 +81,13 @@ def test_a_burst_of_noise_below_smallest_is_no_event(entry, events, tmp_path):
     data["h2"][600:660] += np.random.default_rng(1).normal(0, 0.015, 60)
     result = modiag.monitor(study_with(tmp_path, "", "[sensors]", f"[sensors]\n{entry}"), data)
     assert named(result) == [("sensor", "h2")] * events
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_right_model_gets_no_shape_that_could_mislead_beyond_the_baseline(seed, tmp_path):
+    rows = np.arange(3000)
+    speed = 1 + 0.01 * np.sin(rows / 40) + 0.4 * np.clip((rows - 1500) / 300, 0, 1)
+    study = study_with(tmp_path, "[monitor]\nbaseline = [0, 15000]")
+    result = modiag.monitor(study, tanks(3000, speed=speed, seed=seed))
+    assert not result.events
+    assert result.health == pytest.approx({"pump_wear": 0, "clog": 0}, abs=0.001)

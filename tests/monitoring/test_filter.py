@@ -140,13 +140,13 @@ def test_the_bank_with_a_constant_gain_names_a_sensor(watch, tmp_path):
 
 
 def test_steady_fouling_is_followed_without_lag_where_it_is_washable(watch, tmp_path):
-    clog = 4e-6 * np.arange(4000)
-    data, lags = tanks(4000, clog=clog), []
+    clog = 1e-6 * np.arange(4000)
+    data, lags = tanks(4000, clog=clog, noise=1e-5), []
     for changes in ((), ("clog.drift", "clog.washable = true\nclog.drift")):
         result = watch(data, study_with(tmp_path, "", *changes))
         assert not result.events
         lags.append((clog - result.estimates["clog"].to_numpy())[2000:].mean())
-    assert lags[0] > 5 * 4e-6 and abs(lags[1]) < 0.4 * lags[0]
+    assert lags[0] > 5e-5 and abs(lags[1]) < 0.4 * lags[0]
 
 
 def test_a_missing_input_keeps_to_the_range_that_it_has_shown():

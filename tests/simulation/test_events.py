@@ -116,9 +116,8 @@ def test_an_arc_burns_until_its_current_is_gone(simulated):
 
 
 def test_a_trip_that_removes_its_own_cause_latches(simulated):
-    body = """Real q(start = 0, fixed = true); Real v; Boolean tripped; Boolean was(start = false, fixed = true);
-    equation der(q) = if tripped then 0 else 1; v = q + der(q); was = pre(tripped); tripped = v > 3 or was;
-    initial equation pre(tripped) = false;"""
+    body = """Real q(start = 0, fixed = true); Real v; Boolean tripped(start = false, fixed = true);
+    equation der(q) = if tripped then 0 else 1; v = q + der(q); tripped = v > 3 or pre(tripped);"""
     result = simulated(body, stop=4, interval=0.8)
     assert result["q"] == pytest.approx(np.minimum(result.time, 2), abs=1e-5)
 

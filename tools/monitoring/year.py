@@ -73,6 +73,7 @@ def main(folder: Path, seeds: list[int], other: str | None) -> None:
         out = folder / f"seed{seed}"
         command = [
             sys.executable,
+            "-P",  # else the other Python would import this folder's modiag too
             "-m",
             "modiag",
             "monitor",
@@ -97,8 +98,12 @@ def main(folder: Path, seeds: list[int], other: str | None) -> None:
         # The estimate needs some rows after the start and after a wash.
         count = np.cumsum(is_used)
         since = count - np.maximum.accumulate(np.where(np.isin(day, [0, *WASHES]), count, 0))
-        is_inside = error <= 200 * table["eta_C1_sigma"].to_numpy()
-        print(f"  eta_C1 is inside its band in {is_inside[is_used].mean():.1%} of the rows")
+        inside = {
+            name: (abs(table[name] - true) <= 2 * table[f"{name}_sigma"]).to_numpy()[is_used].mean()
+            for name, true in truth.hidden.items()
+        }
+        shares = ", ".join(f"{name} {share:.1%}" for name, share in inside.items())
+        print(f"  inside the band: {np.mean(list(inside.values())):.1%} of the rows; {shares}")
         late = since[is_used & (error > 0.3)]
         print(
             f"  off by over 0.3 in {len(late)} rows, at most {late.max(initial=0)} after the start or a wash"
