@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from modiag.analysis.sorting import Block, sort_equations
 from modiag.model import expression as ex
@@ -39,6 +39,7 @@ class Crossing:
     nominal: float
     origin: Origin
     is_looped: bool = False  # its value feeds back on its arguments, so it is found by trial
+    gap: Expr = ZERO  # the moving part of `margin`
 
 
 def guards(roots: Iterable[Expr], is_wanted: Callable[[Expr], bool]) -> dict[Expr, Expr]:
@@ -189,7 +190,7 @@ class Crossings:
             inside = ex.logical_and(ex.less_equal(-band, rest), ex.less(rest, ONE + band))
             value = ex.select(inside, mode, ex.apply("floor", args[0]))
             margin = ex.apply("min", rest, ONE - rest) + band
-            self._parts[event] = Crossing(mode, value, margin, band, event, 1.0, origin, is_looped)
+            self._parts[event] = Crossing(mode, value, margin, band, event, 1.0, origin, is_looped, args[0])
         elif line and line[0] and not is_looped:
             instant = -line[1] / ex.constant(line[0])
             held, order = (
@@ -203,7 +204,8 @@ class Crossings:
         else:
             gap = args[0] - args[1]
             value = ex.apply(event.op, gap, ex.select(mode, band, -band))
-            self._parts[event] = Crossing(mode, value, band + ex.select(mode, -gap, gap), band, event, *about)
+            margin = band + ex.select(mode, -gap, gap)
+            self._parts[event] = Crossing(mode, value, margin, band, event, *about, gap)
         return mode if is_looped else ex.select(IS_HELD, mode, value)
 
     def _guarded(self, crossing: Crossing, guard: Expr) -> Crossing:
@@ -214,13 +216,9 @@ class Crossings:
         is_safe = crossing.is_looped and all(expr.op in _TOTAL for expr in postorder((crossing.next,)))
         guard, mode = TRUE if is_safe else self.hold(guard), crossing.mode
         margin = crossing.margin if crossing.band else ex.select(mode, NEVER, crossing.margin)
-        return Crossing(
-            mode,
-            ex.select(guard, crossing.next, mode),
-            ex.select(guard, margin, NEVER),
-            crossing.band,
-            crossing.start,
-            crossing.nominal,
-            crossing.origin,
-            crossing.is_looped,
+        return replace(
+            crossing,
+            next=ex.select(guard, crossing.next, mode),
+            margin=ex.select(guard, margin, NEVER),
+            gap=ex.select(guard, crossing.gap, ZERO),
         )

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from modiag.errors import ModiagError
-from modiag.runtime.events import widen_band
+from modiag.runtime.events import JUMPS, widen_band
 from modiag.simulation.integrand import Integrand
 
 _QUICK = 1e-6  # of the run, between two switches of one relation
@@ -23,10 +23,15 @@ class Chatter:
     def __init__(self, model: Integrand, span: float) -> None:
         self._model, self._at, self._span = model, model.memory.layout, span
         count = self._at.watched_count
-        self._last, self._quick = [-math.inf] * count, [0] * count
+        self._last, self._stays, self._quick = [-math.inf] * count, [math.inf] * count, [0] * count
         self.interval = math.inf  # since the latest event's relation switched before
         self._longest_stay: dict[tuple[int, float], float] = {}  # of a relation in a mode
         self._piled_up: dict[int, float] = {}  # when a relation's switches did
+        self._resetting: set[int] = set()  # the relations whose switch has set off a `reinit`
+        self._latest: tuple[list[int], float] = (
+            [],
+            0.0,
+        )  # those of the last event, and the `reinit`s before it
 
     def note(self, t: float, recent: float) -> None:
         """Before an event that was located is handled. Switches as `recent` as this may be noise."""
@@ -34,18 +39,22 @@ class Chatter:
         due = np.flatnonzero(
             w[at.modes : at.modes + at.watched_count] != w[at.next : at.next + at.watched_count]
         )
-        self.interval = math.inf
+        if w[at.flags + JUMPS] > self._latest[1]:
+            self._resetting.update(self._latest[0])
+        self.interval, self._latest = math.inf, (due.tolist(), w[at.flags + JUMPS])
         for k in due.tolist():
             since, self._last[k] = t - self._last[k], t
             self.interval = min(self.interval, since)
             stay = k, float(w[at.modes + k])
             longest = self._longest_stay.get(stay, 0.0)
             self._longest_stay[stay] = max(longest, since if since < math.inf else 0.0)
-            if k < at.crossing_count and self._model.memory.jumps and longest > _QUICK * self._span:
+            if k < at.crossing_count and k in self._resetting and longest > _QUICK * self._span:
                 self._piled_up.pop(k, None)
                 if since < _DWINDLED * longest:
                     self._piled_up[k] = t
-            is_quick = since < _QUICK * self._span or since <= recent
+            # Noise strikes at one of the first looks, and those come sooner after each shorter stay.
+            is_quick = since < _QUICK * self._span or since <= min(recent, 0.8 * self._stays[k])
+            self._stays[k] = since
             self._quick[k] = self._quick[k] + 1 if is_quick else 0
             if self._quick[k] >= _PATIENCE:
                 is_calmed = k < at.crossing_count and widen_band(w, at, k, _WIDEST_BAND)

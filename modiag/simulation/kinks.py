@@ -29,6 +29,10 @@ _STEEP = frozenset({"tanh", "atan", "exp"})  # smooth, but time can rush through
 _NEGLIGIBLE = ex.constant(20.0)  # as an exponent
 _DEEPEST_CALL, _LARGEST_CALL = 4, 5000
 UNUSED_SIDE = 1e100  # in a branch that is not taken
+_UNUSED = ex.constant(UNUSED_SIDE)
+_TOTAL = frozenset(
+    {"constant", "symbol", "add", "subtract", "multiply", "negate", "floor", "sin", "cos", "abs"}
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ def kinks_of(ode: Ode, variables: Mapping[str, Variable], fixed: Mapping[Expr, f
     known = Substitution({IS_HELD: ONE, IS_EVENT: ex.ZERO} | {s: ex.constant(x) for s, x in fixed.items()})
     clock, roots, timed = Clock(variables), [], {TIME}
     delayed = [part for d in ode.memory.delays for part in (d.value, d.lag)] if ode.memory else []
-    for step in needed_steps(ode.steps, [*ode.rates, *delayed])[0]:
+    # Where a clamp keeps a margin flat, only the clamp's own side shows an event coming.
+    margins = [crossing.margin for crossing in ode.memory.crossings] if ode.memory else []
+    for step in needed_steps(ode.steps, [*ode.rates, *delayed, *margins])[0]:
         if isinstance(step, Assignment):
             roots.append(value := known(step.value))
             clock.learn(step.symbol, value)
@@ -57,6 +63,8 @@ def kinks_of(ode: Ode, variables: Mapping[str, Variable], fixed: Mapping[Expr, f
                 timed.add(step.symbol)
         else:
             roots += map(known, step.residuals)
+    if ode.memory:
+        roots += [known(crossing.gap) for crossing in ode.memory.crossings]
     finder = _Finder(clock, timed)
     sides = list(dict.fromkeys(finder.sides(roots, depth=0)))
     knots = np.unique(np.concatenate([np.zeros(0), *finder.knots]))
@@ -78,7 +86,14 @@ class _Finder:
         ).items():
             for side in self._sides_of(expr, depth):
                 if not self._clock.stands_still(side):
-                    yield ex.select(guard, side, ex.constant(UNUSED_SIDE))
+                    yield side if self._is_window(side, guard) else ex.select(guard, side, _UNUSED)
+
+    def _is_window(self, side: Expr, guard: Expr) -> bool:
+        """The second edge of `a < x and x < b` must be watched before the first has been passed."""
+        is_total = all(
+            e.op in _TOTAL or (e.op == "divide" and e.args[1].op == "constant") for e in postorder([side])
+        )
+        return is_total and (self._follows_time(side) or set(symbols(side)) <= set(symbols(guard)))
 
     def _sides_of(self, expr: Expr, depth: int) -> Iterator[Expr]:
         op, args = expr.op, expr.args

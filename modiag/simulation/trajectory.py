@@ -222,8 +222,10 @@ class Run:
     def _advance(self, t: float, states: Callable[[float], Floats]) -> None:
         """Accept a step up to `t`. A row that misses `t` by rounding waits, since an event may come."""
         model, x, reached = self.model, states(t), None
-        before = t - 1e-13 * max(abs(t), self._span)
-        if self._written < len(self._times) and self._times[self._written] < before:
+        before, due = t - 1e-13 * max(abs(t), self._span), self._times[self._written : self._written + 1]
+        if due and due[0] <= self._t and (abs(x - self._x) > self._absolute()).any():
+            before = max(before, math.nextafter(self._t, math.inf))  # a quick transient has begun
+        if due and due[0] < before:
             reached = model.guesses.copy()
             model.rewind()
             self._write(before, states)

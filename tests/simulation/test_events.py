@@ -1,5 +1,6 @@
 """Events in `simulate`, against closed forms."""
 
+import math
 import warnings
 
 import numpy as np
@@ -192,3 +193,30 @@ def test_time_events_that_change_no_rate_leave_the_solution_as_it_is(simulated):
     when sample(0, 0.01) then ticks = pre(ticks) + 1; end when;"""
     result = simulated(body, stop=2, interval=0.25)
     assert result["x"] == pytest.approx(np.exp(abs(result.time - 1) - 1), rel=1e-5)
+
+
+def test_a_relation_on_a_clamped_signal_goes_on_switching(simulated):
+    body = f"""{CLOCK} Real sun = max(0, 800 * sin(time / 12 * {math.pi}));
+    equation der(x) = if sun > 0 then 1 else 0;"""
+    assert simulated(body, stop=24 * 60)["x"][-1] == pytest.approx(12 * 60)
+    body = """Integer n(start = 0, fixed = true);
+    equation when min(1, 2 * sin(time)) >= 1 then n = pre(n) + 1; end when;"""
+    assert simulated(body, stop=300)["n"][-1] == 48
+
+
+def test_a_daily_window_without_events_is_not_stepped_over(simulated):
+    body = f"""{CLOCK} Real s = noEvent(mod(time, 1000));
+    equation der(x) = noEvent(if s > 500 and s < 510 then 1 else 0);"""
+    assert simulated(body, stop=30_000)["x"][-1] == pytest.approx(300, rel=1e-5)
+
+
+def test_the_first_row_comes_before_a_transient_that_is_nothing_beside_the_run(simulated):
+    result = simulated(f"{CLOCK} equation 1e-6 * der(x) = 1 - x;", stop=3e6)
+    assert result["x"][:2] == pytest.approx([0, 1])
+
+
+def test_a_quantiser_is_no_ball(simulated):
+    body = f"""{CLOCK} Integer k = integer(x / 0.1);
+    equation der(x) = 10; when time > 5 then reinit(x, 0); end when;"""
+    result = simulated(body, stop=2, interval=0.0613)
+    assert list(result["k"]) == list(np.floor(100 * result.time))
