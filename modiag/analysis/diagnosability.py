@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from modiag.analysis.causality import Causality, CausalStructure
+from modiag.analysis.dependence import Dependence
 from modiag.analysis.dulmage_mendelsohn import Decomposition, dulmage_mendelsohn
 from modiag.analysis.equivalence_classes import equivalence_classes
+from modiag.analysis.events import IS_EVENT
 from modiag.analysis.incidence import Incidence
 from modiag.analysis.isolability import Decoupling, Isolability
 from modiag.analysis.matching import Indices
 from modiag.model import expression as ex
-from modiag.model.dae import Equation
+from modiag.model.dae import Equation, Model, Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
 from modiag.model.source import Origin
+from modiag.model.traversal import Substitution
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,26 @@ def known_value(name: str) -> Expr:
     return ex.symbol("\0" + name)
 
 
+def _through_events(model: Model) -> list[Equation]:
+    """`pre(v)` counts as v, and a `reinit` as a branch of its state's equation. Faults pass through both."""
+    if not model.resets:
+        return list(model.equations)
+    equations, row_of, before = list(model.equations), Dependence(model).row_of, {}
+    for reset in model.resets:
+        name = reset.state.data[0]
+        if model.variables[name].role is Role.PRE:
+            before[reset.state] = reset.value
+        elif name in row_of:
+            old = equations[row_of[name]]
+            equations[row_of[name]] = replace(old, rhs=ex.select(reset.condition, reset.value, old.rhs))
+    # A choice between the two keeps v from cancelling against itself.
+    present = Substitution({pre: ex.select(IS_EVENT, value, pre) for pre, value in before.items()})
+    return [equation.mapped(present) for equation in equations]
+
+
 def diagnosis_structure(problem: Problem) -> DiagnosisStructure:
     model = problem.model
-    equations, unknowns = list(model.equations), model.unknowns
+    equations, unknowns = _through_events(model), model.unknowns
     faults: dict[str, tuple[int, ...]] = {}
 
     def add(name: str, lhs: Expr, rhs: Expr, text: str) -> None:

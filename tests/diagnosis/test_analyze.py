@@ -103,3 +103,16 @@ def test_to_networkx():
     assert nx.is_bipartite(graph) and (len(graph), graph.size()) == (12, 14)
     assert dict(graph["equation 2"]) == {"x": {"order": 1}, "vx": {"order": 0}}
     assert graph.nodes["equation 6"]["line"] == 15
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "der(x) = 1; y = x; when x > 1 then reinit(x, k); end when;",
+        "der(x) = 1; y = x; when x > k then reinit(x, 0); end when;",
+        "der(x) = k; when sample(0, 1) then y = pre(x); end when;",
+    ],
+)
+def test_a_fault_that_acts_only_through_an_event_is_detectable(analysed, equations):
+    body = f"parameter Real k = 0.5; Real x(start = 0, fixed = true); output Real y; equation {equations}"
+    assert analysed(body, faults=["k"]).to_dict()["faults"]["k"]["detectable"]
