@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from modiag.data.names import bare, headers_of, key_of, labels_in, match_columns
 from modiag.data.time_header import TIME_NAMES, TimeLayout, find_time
 from modiag.data.unit_names import is_usual
 from modiag.data.units import Label, Standing
-from modiag.errors import ModiagError, Place, listing, suggest
+from modiag.errors import ModiagError, ModiagWarning, Place, listing, suggest
 from modiag.study.data_keys import DataKeys
 
 Rows = Sequence[Sequence[str]]
@@ -26,7 +27,7 @@ _TAG_NAMES = (
 )
 _VALUE_NAMES = ("value", "val", "tagvalue", "reading", "wert", "messwert", "valeur", "valor")
 _UNIT_NAMES = ("unit", "units", "uom", "engunits", "engineeringunits", "eu", "einheit")
-_QUALITY_NAMES = ("quality", "opcquality", "status", "statuscode", "qualität")
+_QUALITY_NAMES = ("quality", "opcquality", "status", "statuscode", "isgood", "good", "qualität")
 _NUMBER = re.compile(r"[-+−(]?[.,]?\d[\d.,' \u00a0\u202f]*([eEdD][-+]?\d+)?[-)]?")
 _STARTS_AS_NUMBER = re.compile(r"[-+−(]?[.,]?\d(?!/[a-zA-Z])")
 _NO_VALUE = re.compile(r"(?i)bad.*|.*timeout|nan|null|none|n/?a|#.*|no data|.*fail.*|-?inf.*|true|false|off")
@@ -209,6 +210,10 @@ def _check_wide(
         raise ModiagError(f"there is no column {listing(headers_of(c)[0] for c in absent)}", remedy, place)
     if absent:
         raise absence("column", absent, others, place)
+    qualities = {bare(header + name) for c in columns for header in headers_of(c) for name in _QUALITY_NAMES}
+    if unread := [cell for cell in others if bare(cell) in qualities]:
+        message = f"{place}: values are used whatever {listing(unread)} says. Leave the bad ones empty"
+        warnings.warn(ModiagWarning(message), stacklevel=2)
 
 
 def absence(kind: str, absent: Sequence[Column], others: Sequence[str], place: Place) -> ModiagError:

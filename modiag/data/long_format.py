@@ -53,6 +53,8 @@ class LongReader(SheetReader):
         self._tag_of: dict[int, str] = {}
         self._units_by_text: dict[tuple[int, str], ColumnUnit] = {}
         self._qualities: set[str] = set()
+        quality = self._layout.quality
+        self._is_flag = quality is not None and "good" in sheet.header.cells[quality].lower()
 
     def add(self, block: Block) -> None:
         tags = _stripped(block.cells[self._layout.tag])
@@ -109,6 +111,8 @@ class LongReader(SheetReader):
         """Codes differ from one historian to the next, so only those of OPC DA are taken at their word."""
         self._qualities |= set(quality.unique().head(50))
         is_bad = quality.str.contains(_BAD_QUALITY)
+        if self._is_flag:
+            is_bad |= quality.str.contains(r"(?i)^(false|0|no)$")
         if str(_OPC_GOOD) in self._qualities:
             is_bad |= (quality.cast(pl.Int64, strict=False) < _OPC_GOOD).fill_null(False)
         return is_bad.to_numpy()
@@ -142,7 +146,7 @@ class LongReader(SheetReader):
         super().finish()
         codes = pl.Series(sorted(self._qualities), dtype=pl.String)
         unknown = codes.filter(~codes.str.contains(_BAD_QUALITY) & ~codes.str.contains(_GOOD_QUALITY))
-        if len(unknown) and len(codes) > 1 and str(_OPC_GOOD) not in self._qualities:
+        if len(unknown) and len(codes) > 1 and str(_OPC_GOOD) not in self._qualities and not self._is_flag:
             message = (
                 f"{self.place}: values are used whatever their quality, which may be {listing(unknown, 5)}"
             )

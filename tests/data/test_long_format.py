@@ -38,6 +38,14 @@ def test_a_file_for_each_tag_with_units_and_qualities(read):
         assert_allclose(read(*files, columns=COLUMNS).values[:, 1], [301325, nan, 401325])
 
 
+def test_a_flag_of_quality_is_heeded_and_one_in_a_wide_table_is_pointed_out(read):
+    text = "Tag,Time,Value,IsGood\nu,0,1,True\ny,0,2,True\ny,1,0,False\ny,2,3,True\n"
+    with pytest.warns(ModiagWarning, match="no number"):
+        assert_allclose(read(text, columns=COLUMNS).values[:, 1], [2, nan, 3])
+    with pytest.warns(ModiagWarning, match="whatever y Quality says"):
+        read("time,u,y,y Quality\n0,1,2,Good\n1,1,0,Bad\n", columns=COLUMNS)
+
+
 def test_columns_with_other_names(read):
     text = "what,time,how much\nu,0,1\ny,0,5\n"
     with pytest.raises(ModiagError, match="long format"):
