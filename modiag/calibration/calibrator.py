@@ -278,7 +278,7 @@ class Calibrator:
         values = estimate.error.region.shape_terms(predictor.inputs)
         varying = (values @ estimate.error.shape.T).var(axis=0) + estimate.error.slow**2
         varying += (shape_covariance * (values.T @ values / len(values))).sum(axis=(1, 2))
-        # A shape that is slight and may be chance is dropped, or its slope would carry noise beyond the range.
+        # A slight shape that may be chance is dropped, or its slope would carry noise beyond the range.
         has_shape = (varying > (_NEGLIGIBLE * estimate.sigmas) ** 2) | (
             _clearness(estimate.error.shape, shape_covariance) > _CLEAR
         )

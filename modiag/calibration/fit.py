@@ -79,7 +79,9 @@ def fit(
     _warn_of_free_parameters(subject, found)
     protect = (*given.paths, *files_of(sources))
     if output is not None:
-        write_fitted_study(Path(output), given, subject, found, protect)
+        sensors = result.to_dict()["sensors"]
+        doubtful = [name for name, entry in sensors.items() if entry["unit_hint"] or not entry["corrected"]]
+        write_fitted_study(Path(output), given, subject, found, doubtful, protect)
     if report is not None:
         from modiag.calibration.page import write_report
 

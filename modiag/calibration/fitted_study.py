@@ -14,7 +14,12 @@ from modiag.study.target import Target
 
 
 def write_fitted_study(
-    path: Path, target: Target, subject: Subject, found: Calibrated, protect: tuple[Path, ...]
+    path: Path,
+    target: Target,
+    subject: Subject,
+    found: Calibrated,
+    doubtful: list[str],
+    protect: tuple[Path, ...],
 ) -> None:
     estimate = found.estimate
     values = dict(zip(estimate.error.parameters, estimate.values.tolist(), strict=True))
@@ -26,7 +31,7 @@ def write_fitted_study(
         if name not in sensors:
             sensors[name] = tomlkit.inline_table()
         sensors[name]["sigma"] = float(f"{sigma:.4g}")
-    table = tomlkit.dumps({"fitted": found.table.model_dump()})
+    table = tomlkit.dumps({"fitted": found.table.model_dump() | {"doubtful": doubtful}})
     with writing(path, protect=protect) as file:
         file.write(tomlkit.dumps(document).rstrip() + "\n\n")
         file.write(f"# What `modiag fit` has learnt besides. Fit again rather than edit it.\n{table}")

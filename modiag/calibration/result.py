@@ -13,6 +13,7 @@ from modiag.calibration.records import Healthy
 from modiag.calibration.selection import Selection
 from modiag.calibration.wording import Wording
 from modiag.data.display import labels_of
+from modiag.estimation.far_values import unit_advice
 from modiag.estimation.subject import Subject
 from modiag.report.labels import Labels
 from modiag.report.plain import plain
@@ -22,6 +23,7 @@ _LOOSE = 0.5  # of the prior's standard deviation: the data say little
 _SURPRISING = 3.0  # of the same
 _MISFIT = 2.0  # times the noise
 _UNEXPLAINED = 0.5  # of the readings' own spread
+_FAR, _OTHER_UNIT = 3.0, 5.0  # times the readings' spread, and times their size
 _MOST_LOST = 0.1  # of the rows
 
 
@@ -66,7 +68,8 @@ def fit_of(subject: Subject, healthy: Healthy, chosen: Selection, found: Calibra
     summary = {
         "format": FORMAT,
         "model": subject.problem.model.name,
-        "model_fits": is_solved and all(entry["fits"] for entry in sensors.values()),
+        "model_fits": is_solved
+        and all(entry["fits"] and not entry["unit_hint"] for entry in sensors.values()),
         "converged": found.has_converged,
         "steady": healthy.is_steady,
         "parameters": _parameters(subject, chosen, found),
@@ -120,7 +123,13 @@ def _sensors(subject: Subject, found: Calibrated, seen: Assessment) -> dict[str,
         is_followed = sigmas[j] < max(_MISFIT * stated, _UNEXPLAINED * np.nanstd(seen.readings[:, j]))
         worst = seen.worst(j, seen.model)
         worst = worst if worst and abs(worst.error) > noise else None
+        logged, expected = (
+            float(np.nanmedian(x[:, j])) for x in (seen.readings, seen.readings - seen.before)
+        )
+        is_far = abs(logged - expected) > _FAR * max(float(np.nanstd(seen.readings[:, j])), noise)
+        unit = subject.problem.sensors[j].unit
         entries[name] = {
+            "unit_hint": unit_advice(unit, logged, expected, _OTHER_UNIT) if is_far else None,
             "fits": bool(is_followed and model[j] <= _MISFIT * noise),
             "corrected": bool(is_followed and after[j] <= _MISFIT * noise),
             "offset": float(error.offsets[j]),

@@ -45,12 +45,21 @@ class Wording:
         summary, rows = self._summary, self._summary["rows"]
         is_usable = all(entry["corrected"] for entry in self._sensors.values())
         is_usable &= rows["outside_model"] <= 0.1 * rows["used"]
-        if not is_usable:
+        hints = [
+            f"{name} reads far from the model. {entry['unit_hint']}."
+            for name, entry in self._sensors.items()
+            if entry["unit_hint"]
+        ]
+        if hints and is_usable:
+            action, is_usable = Answer("bad", "Check the units before you rely on this fit.", hints), False
+        elif not is_usable:
             advice = (
                 "Check the units and columns, that the plant was healthy, and what the model lacks.",
                 "The fitted study allows for these errors, so small faults and wear will go unseen.",
             )
-            action = Answer("bad", "Mend the model or the data before you rely on this fit.", advice)
+            action = Answer(
+                "bad", "Mend the model or the data before you rely on this fit.", [*advice, *hints]
+            )
         elif not summary["model_fits"]:
             advice_too = "The study corrects the error that the model leaves, but only within that range."
             action = Answer("warn", "Use the fitted study only in the range covered.", [advice_too])

@@ -105,6 +105,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(200_000, 20, 20)  # a model is millions of objects that live to the end
     with warnings.catch_warnings():
         warnings.simplefilter("default", ModiagWarning)
+        warnings.filterwarnings("ignore", ".* encountered in", RuntimeWarning)  # NumPy's, of trials that fail
         warnings.showwarning = _show_warning
         try:
             with checked_output(), showing_waits("Working"):

@@ -41,6 +41,19 @@ class Coordinate:
 
 
 @dataclass(frozen=True)
+class Command:
+    """An input that a fault parameter acts like, with the coordinates of a gain and an offset on it.
+
+    A gain of −1 is a stuck actuator. `ratio` is the fault that equals a unit of the input.
+    """
+
+    index: int
+    gain: int
+    offset: int
+    ratio: float
+
+
+@dataclass(frozen=True)
 class Suspect:
     """A sensor, a measured input or a fault parameter, with the coordinates of its error.
 
@@ -54,10 +67,12 @@ class Suspect:
     offset: int
     rate: int
     gain: int | None
+    commands: tuple[Command, ...] = ()
 
     @property
     def coordinates(self) -> tuple[int, ...]:
-        return (self.offset, self.rate) if self.gain is None else (self.offset, self.rate, self.gain)
+        stuck = (k for command in self.commands for k in (command.gain, command.offset))
+        return (self.offset, self.rate, *stuck) if self.gain is None else (self.offset, self.rate, self.gain)
 
 
 class Coordinates:
@@ -206,7 +221,14 @@ class Coordinates:
         usual = (0.5 if kind == "fault" else 0.1) * self.sizes[entry] if self._is_sized[entry] else math.inf
         if kind == "input":
             usual = max(usual, 20 * self.subject.plant.input_noise[index])
-        return self._suspect(kind, name, index, usual, entry=entry)
+        suspect = self._suspect(kind, name, index, usual, entry=entry)
+        alike = self.subject.inputs_like(index) if kind == "fault" else {}
+        return replace(suspect, commands=tuple(self._command(name, *pair) for pair in alike.items()))
+
+    def _command(self, fault: str, index: int, ratio: float) -> Command:
+        entry, label = self.subject.count + index, f"{fault} on {self.subject.inputs[index]}"
+        gain = self._add(Coordinate(f"stuck gain: {label}", entry, is_gain=True))  # applied first
+        return Command(index, gain, self._add(Coordinate(f"stuck offset: {label}", entry)), ratio)
 
     def _suspect(
         self, kind: str, name: str, index: int, usual: float, entry: int = -1, sensor: int = -1

@@ -173,6 +173,26 @@ class Subject:
         settled = -np.linalg.solve(a / size - 1e-10 * np.eye(own), rates[:, own:] / scale[:, None] / size)
         return np.asarray(readings[:, own:] + (readings[:, :own] * scale) @ settled)
 
+    def inputs_like(self, drive: int) -> dict[int, float]:
+        """The real inputs that act as this drive does, each with the change of the drive for a unit of it.
+
+        Behind an actuator's lag, they are alike only once the plant has settled.
+        """
+        sizes, found = np.append(self.plant.scale[: self.own], self.plant.sensor_noise)[:, None], {}
+        views = [self.jacobian()[: len(sizes), self.count :] / sizes]
+        if len(self.sensors) > 1:
+            views.append(
+                self.influence(1e4 * (self.problem.sample_time or 1.0))[:, len(self.health) :]
+                / sizes[self.own :]
+            )
+        for slopes in map(np.nan_to_num, views):
+            own = slopes[:, drive]
+            for k in np.flatnonzero(~self.is_discrete).tolist() if own.any() else ():
+                ratio = float(slopes[:, k] @ own / (own @ own))
+                if np.linalg.norm(slopes[:, k] - ratio * own) < 1e-3 * np.linalg.norm(slopes[:, k]):
+                    found[k] = ratio
+        return found
+
     def state_sizes(self, horizon: float) -> Floats:
         """Of the own states. Where the design point is only the start, those that soon settle tell more."""
         point, sizes = self.points[0], self.plant.scale.copy()

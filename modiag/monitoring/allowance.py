@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from modiag.estimation.coordinates import Coordinates
 from modiag.estimation.rows import Rows
 from modiag.model.problem import Noise
 from modiag.monitoring.events import Candidate, Event
+from modiag.runtime.filter_records import LONGEST_SPIKE
 from modiag.study.schema import Entry
 
 _KNOCK_ON = 4.0  # times `smallest`
@@ -60,7 +62,8 @@ def reported(coordinates: Coordinates, events: Sequence[Event]) -> list[Event]:
     A fault takes a plant, through its controller, to where no healthy row has been. That matters where the
     model has a slow error already, and `smallest` says how much the plant varies.
     """
-    found = [event for event in events if not event.is_small]
+    # What is over within the first rows was the first estimate settling.
+    found = [event for event in events if not event.is_small and (event.end_row or math.inf) > LONGEST_SPIKE]
     if not coordinates.error or not coordinates.error.slow.any():
         return found
     faults = [event for event in found if coordinates.suspect(event.cause, event.name)]

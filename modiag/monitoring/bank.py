@@ -38,6 +38,7 @@ class Checkpoint:
     tests: Floats
     in_use: Flags  # by sensor
     doubts: Floats  # by sensor, and last for all else: how far health is off if a rival explanation holds
+    strayed: Floats  # how far health has gone in the baseline, which may be the model's error
     alarm_tests: Floats  # the row and the tests on the way to the last alarm, before the rows were run again
     first_values: Floats  # see `start.first_values`
     is_first: bool = False  # no row has been run, so `nominal` is the first guess
@@ -118,6 +119,7 @@ class Bank:
             tests=tests,
             in_use=np.ones(self.sensor_count, bool),
             doubts=np.zeros((self.sensor_count + 1, len(self.subject.health))),
+            strayed=np.zeros(len(self.subject.health)),
             alarm_tests=np.zeros((0, len(tests) + 1)),
             first_values=first_values(self.kalman, start.guess, rows),
             is_first=True,
@@ -153,6 +155,7 @@ class Bank:
             belief=run.belief,
             nominal=nominal.belief if nominal else start.nominal,
             tests=tests[-1],
+            strayed=np.fmax(start.strayed, self._straying(run) if self.is_in_baseline(rows).any() else 0.0),
             is_first=False,
             resets=tuple(row for row in start.resets if row > last),
             alarm_tests=start.alarm_tests[start.alarm_tests[:, 0] > last],
@@ -161,9 +164,16 @@ class Bank:
         expected = nominal.trace.outputs if nominal else np.full_like(run.trace.outputs, np.nan)
         return Block(start, end, rows, run, expected, self._health_sigma(start, run), scores, evidence, tests)
 
+    def _straying(self, run: Filtered) -> Floats:
+        """The root mean square of health, beyond its band."""
+        state, variance = (x[:, self.coordinates.health] for x in (run.trace.state, run.trace.variance))
+        return np.asarray(
+            np.sqrt(np.maximum(((state - self.subject.nominal) ** 2 - 4 * variance).mean(0), 0.0))
+        )
+
     def _health_sigma(self, start: Checkpoint, run: Filtered) -> Floats:
         """Two standard deviations reach as far as a rival explanation would take the estimate."""
-        health, rivals = self.coordinates.health, (start.doubts**2).sum(axis=0) / 4
+        health, rivals = self.coordinates.health, (start.doubts**2).sum(axis=0) / 4 + start.strayed**2
         missed = self.coordinates.slope_error * (run.trace.state[:, health] - self.subject.nominal)
         return np.asarray(np.sqrt(abs(run.trace.variance[:, health]) + rivals + missed**2))
 

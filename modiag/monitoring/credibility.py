@@ -91,6 +91,9 @@ class Plausibility:
         lowest = -math.inf if self.variable.minimum is None else self.variable.minimum
         highest = math.inf if self.variable.maximum is None else self.variable.maximum
         beyond = np.maximum(lowest - course.values, course.values - highest)
+        # Health may well rest on a bound near its nominal value, and the estimate then wanders past it.
+        room = np.where(course.values > highest, highest - course.nominal, course.nominal - lowest)
+        sure = np.where(room > 2 * _SURE_SIGMAS * course.sigmas, 2.0, _SURE_SIGMAS) * course.sigmas
         distance = abs(course.values - course.nominal)
         allowance = self.drift * (self.rows + np.arange(1, len(course.rows) + 1))
         slack = np.minimum.accumulate(np.minimum(distance - allowance, self.slack))
@@ -98,9 +101,7 @@ class Plausibility:
             self,
             rows=self.rows + len(course.rows),
             slack=float(slack[-1]),
-            outside=self.outside.after(
-                course, beyond > _SURE_SIGMAS * course.sigmas, beyond <= course.sigmas
-            ),
+            outside=self.outside.after(course, beyond > sure, beyond <= course.sigmas),
             too_fast=self.too_fast.after(
                 course, distance > slack + allowance + self.size, distance < self.size
             ),

@@ -102,6 +102,7 @@ class Explanations:
         return [
             *worthy.values(),
             *self._varying(jumps),
+            *self._stuck(jumps),
             *self._rivals(),
             *from_start,
             *self._recoveries(),
@@ -171,6 +172,20 @@ class Explanations:
             present = self._window.state.belief.drift[suspect.offset]
             guess = max(step.prior[0] / 8, 2 * drift.prior[0], 4 * present)
             yield replace(self._of(suspect, "varying", onset), level=Level("drift", suspect.offset, guess))
+
+    def _stuck(self, jumps: Sequence[Hypothesis]) -> Iterator[Hypothesis]:
+        """An actuator stays where it was. A random walk would lag behind each move of its command."""
+        ranked = dict.fromkeys(h.suspects[0] for h in jumps if h.suspects and h.suspects[0].commands)
+        for suspect, command in [(x, c) for x in ranked for c in x.commands][: 3 * _MOST_OF_A_KIND]:
+            moved, size = (command.gain, command.offset), self._coordinates.sizes[self._subject.count :]
+            onset = min(self._jumps.likeliest(moved).row, self._begin)
+            before = self._window.belief_before(onset)
+            position = before.inputs[command.index] * (1 + before.state[command.gain])
+            position += before.state[command.offset] + before.state[suspect.offset] / command.ratio
+            prior = np.array([1.0, max(size[command.index], abs(position))])
+            jump = Jump(onset, moved, 0.0, np.array([-1.0, position]), prior)
+            found = self._jump_of(suspect, "varying", jump)
+            yield replace(found, cleared=suspect if suspect in self._known else None)
 
     def _rivals(self) -> Iterator[Hypothesis]:
         """An earlier event may have been put down to the wrong one of its candidates."""

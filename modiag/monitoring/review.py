@@ -29,6 +29,10 @@ def error_of(suspect: Suspect, belief: Belief, rows: Rows) -> float:
         logged = (rows.readings if suspect.kind == "sensor" else rows.inputs)[:, suspect.index]
         usual = float(np.nanmean(logged)) if np.isfinite(logged).any() else 0.0
         error += gain * ((usual - error) / (1 + gain or 1.0) if suspect.kind == "sensor" else usual)
+    if command := next((each for each in suspect.commands if belief.state[each.gain]), None):
+        logged = np.append(belief.inputs[command.index], rows.inputs[:, command.index])
+        errors = error + command.ratio * (belief.state[command.gain] * logged + belief.state[command.offset])
+        return float(errors[np.nanargmax(abs(errors))])  # a stuck actuator's is the largest in these rows
     return -error if suspect.kind == "input" else error
 
 

@@ -201,6 +201,7 @@ def unpacked(saved: dict[str, Any], kalman: KalmanFilter) -> Checkpoint:
         tests=tests,
         in_use=np.array(saved["in_use"], bool),
         doubts=_floats(saved["doubts"], sensors + 1, len(kalman.subject.health)),
+        strayed=_floats(saved.get("strayed", np.zeros(len(kalman.subject.health)))),
         alarm_tests=_floats(saved["alarm_tests"], len(saved["alarm_tests"]), len(tests) + 1),
         first_values=_floats(saved["first_values"]),
         is_first=saved["is_first"],

@@ -191,6 +191,8 @@ def log_prior(hypothesis: Hypothesis) -> float:
     """With the size of the jump: one far beyond the usual is as rare as a Cauchy distribution has it."""
     jump = hypothesis.jump
     sizes = dict(zip(jump.coordinates, jump.size.tolist(), strict=True)) if jump else {}
+    if any(abs(sizes.get(c.gain, -1.0) + 1) > 0.5 for each in hypothesis.suspects for c in each.commands):
+        return -math.inf  # an actuator that mostly follows its command is not stuck
     shares = [sizes.get(each.offset, 0.0) / each.usual_size for each in hypothesis.suspects]
     shares += [sizes.get(each.gain, 0.0) / 0.2 for each in hypothesis.suspects if each.gain is not None]
     return hypothesis.prior - 2 * sum(math.log(math.hypot(1.0, share)) for share in shares)

@@ -56,6 +56,7 @@ class Fitted(Table):
     inputs: dict[str, FittedInput] = {}
     sensors: dict[str, FittedSensor]
     tests: dict[str, FittedTest] = {}
+    doubtful: list[str] = []  # sensors
 
     @model_validator(mode="after")
     def _is_whole(self) -> Fitted:

@@ -91,3 +91,11 @@ def test_a_right_model_gets_no_shape_that_could_mislead_beyond_the_baseline(seed
     result = modiag.monitor(study, tanks(3000, speed=speed, seed=seed))
     assert not result.events
     assert result.health == pytest.approx({"pump_wear": 0, "clog": 0}, abs=0.001)
+
+
+def test_what_health_does_in_a_baseline_counts_in_the_bands(tmp_path):
+    clog = 0.01 * np.minimum(np.arange(2400) / 1200, 1)
+    study = study_with(tmp_path, "[monitor]\nbaseline = [0, 12000]", "clog.drift = 2e-5", "clog.drift = 3e-4")
+    result = modiag.monitor(study, tanks(2400, clog=clog))
+    assert abs(result.health["clog"] - 0.01) < 2 * result.to_dict()["health_sigma"]["clog"]
+    assert any("inside the baseline" in doubt for doubt in result.to_dict()["doubts"])

@@ -8,7 +8,7 @@ import pytest
 
 import modiag
 from tests.calibration.plants import LISTED, TRUTH, bent, lever, lever_in, study_in
-from tests.monitoring.tanks import saved, step, tanks
+from tests.monitoring.tanks import saved, step, study_with, tanks
 
 
 @pytest.fixture(scope="module")
@@ -159,3 +159,19 @@ def test_refusals(extra, rows, output, words, tmp_path, run):
     outcome = run("fit", study, data, "-o", tmp_path / output)
     assert outcome.code == 2 and words in outcome.err
     assert study.read_text("utf-8") == before and not (tmp_path / "f.toml").exists()
+
+
+def test_a_fit_does_not_absorb_a_wrong_unit_and_the_monitor_repeats_its_doubt(tmp_path):
+    data = tanks(600)
+    data["h2"] /= 1000
+    result = modiag.fit(study_with(tmp_path), data, output=tmp_path / "f.toml")
+    assert not result.model_fits and "another unit" in result.to_dict()["sensors"]["h2"]["unit_hint"]
+    doubts = modiag.monitor(tmp_path / "f.toml", data).to_dict()["doubts"]
+    assert any("fit was doubtful" in doubt for doubt in doubts)
+
+
+def test_a_fit_keeps_to_the_max_of_a_parameter(tmp_path):
+    study, model = study_with(tmp_path), tmp_path / "tanks.mof"
+    text = model.read_text().replace("0.025 *", "outlet *")
+    model.write_text(text.replace("  Real h1", "  parameter Real outlet(max = 0.024) = 0.023;\n  Real h1"))
+    assert 0.023 < modiag.fit(study, tanks(600)).parameters["outlet"] <= 0.024

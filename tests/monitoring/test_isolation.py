@@ -232,3 +232,27 @@ def test_a_sudden_step_long_after_a_small_gain_error_is_an_event_of_its_own(watc
     events = watch(data).events
     assert [event["name"] for event in events] == ["h2", "h2"]
     assert [event["row"] for event in events] == pytest.approx([500, 3300], abs=10)
+
+
+@pytest.mark.parametrize("loose", [None, 1700])
+def test_a_stuck_pump_under_steps_in_its_command_is_one_event(watch, tmp_path, loose):
+    command = np.repeat(np.random.default_rng(0).uniform(0.6, 1.4, 24), 100)
+    speed = command.copy()
+    speed[850:loose] = command[850]
+    study = study_with(tmp_path, "[faults.slip]\nvariable = 'slip'")
+    model = (tmp_path / "tanks.mof").read_text().replace("* speed *", "* (speed + slip) *")
+    (tmp_path / "tanks.mof").write_text(model.replace("  Real h1", "  parameter Real slip = 0;\n  Real h1"))
+    result = watch(tanks(2400, speed=speed) | {"speed": command}, study)
+    (event,) = result.events
+    assert (event["name"], event["shape"]) == ("slip", "varying") and abs(event["row"] - 875) <= 30
+    assert (event["end_row"] is None) == (loose is None)
+    assert result.health == pytest.approx({"pump_wear": 0, "clog": 0}, abs=0.002)
+
+
+def test_health_beyond_the_max_of_its_parameter_is_a_misfit(watch, tmp_path):
+    study = study_with(tmp_path)
+    model = tmp_path / "tanks.mof"
+    model.write_text(model.read_text().replace("Real clog =", "Real clog(max = 0.02) ="))
+    result = watch(tanks(600, clog=0.03), study)
+    assert [event["shape"] for event in result.events] == ["out of bounds"]
+    assert not result.to_dict()["model_fits"]

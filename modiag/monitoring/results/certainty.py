@@ -14,6 +14,7 @@ from modiag.report.text import counted
 _FEW_ROWS = 100
 _WIDE, _NARROW = 1.3, 0.6  # scatter
 _NOISIER = 1.5
+_STRAYED = 0.7  # of a standard deviation, so half of the variance
 
 
 def coverage(findings: Findings, words: Wording) -> list[str]:
@@ -56,6 +57,12 @@ def doubts_of(findings: Findings, words: Wording, *, has_odd_units: bool) -> lis
     doubts = []
     if has_odd_units:
         doubts.append("A signal may be in the wrong unit.")
+    if (fitted := findings.subject.study.fitted) and fitted.doubtful:
+        doubts.append(f"The study's fit was doubtful, for {listing(fitted.doubtful)}.")
+    strays = zip(findings.courses, findings.outcome.last.strayed, strict=True)
+    if strayed := [words.tag(course.name) for course, size in strays if size > _STRAYED * course.sigmas[-1]]:
+        text = f"{listing(strayed)} moved inside the baseline, so the plant wore or the model is far off."
+        doubts.append(f"{text} `modiag fit` mends the model.")
     if any(map(is_in_doubt, present)):
         doubts.append("The data fit more than one cause.")
     if any(event.is_provisional for event in present):

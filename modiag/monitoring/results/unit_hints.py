@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
+from modiag.estimation.far_values import unit_advice
 from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.findings import Findings
 from modiag.report.labels import number
 
-_ATMOSPHERE, _ICE_POINT = 101325.0, 273.15
 _MOST_HINTS = 3
 
 
@@ -27,14 +25,8 @@ def unit_hints(findings: Findings) -> list[str]:
         apart, is_suspect = expected - logged, name in blamed or is_unexplained
         if not abs(apart) > 8 * (sigmas[k - given] if k >= given else subject.plant.input_noise[k]):
             continue
-        smaller, larger = sorted([abs(logged), abs(expected)])
-        if units[k] in ("Pa", "") and math.isclose(apart, _ATMOSPHERE, rel_tol=0.25 if is_suspect else 0.1):
-            advice = "It may be a gauge pressure, and the model's an absolute one"
-        elif is_suspect and units[k] in ("K", "") and math.isclose(apart, _ICE_POINT, rel_tol=0.2):
-            advice = 'It may be in degrees Celsius: then give it `unit = "degC"`'
-        elif is_suspect and larger > (1.5 if name in blamed else 5.0) * smaller > 0:
-            advice = "It may be in another unit: then give it its `unit` in the study"
-        else:
+        factor = (1.5 if name in blamed else 5.0) if is_suspect else None
+        if not (advice := unit_advice(units[k], logged, expected, factor)):
             continue
         where = f"{number(expected, 4)} {units[k]}".strip()
         hints.append(

@@ -124,7 +124,8 @@ class Scalarizer:
                 variable.start_level = level
         evaluator = Evaluator(self._context)
         is_plain = all(variable.role is Role.PARAMETER for variable in variables) and "nominal" not in entries
-        for name in ("unit", "displayUnit") if is_plain else _ATTRIBUTES:
+        bounds = ("min", "max") if variables[0].type == "Real" else ()
+        for name in ("unit", "displayUnit", *bounds) if is_plain else _ATTRIBUTES:
             if name in entries:
                 for variable, value in zip(
                     variables, attribute(entries, name, shape, evaluator), strict=True
