@@ -32,6 +32,7 @@ class Integrator:
         absolute: Floats,
         longest: float,
         origin: float,
+        order: int,
     ) -> None:
         def shifted(t: float, x: Floats, dx: Floats) -> None:
             rates(origin + t, x, dx)
@@ -39,12 +40,18 @@ class Integrator:
         def fill(t: float, x: Floats, dx: Floats, matrix: Floats) -> None:
             matrix[:] = jacobian(origin + t, x, dx)
 
-        linear: dict[str, Any] = {"linsolver": "dense" if len(absolute) < 50 else "lapackdense"}
+        options: dict[str, Any] = {"linsolver": "dense" if len(absolute) < 50 else "lapackdense"}
         if pattern.is_sparse:
-            linear = {"linsolver": "sparse", "sparsity": pattern.sparsity, "nthreads": 1}
-        self.absolute, self._origin = absolute, origin
+            options = {"linsolver": "sparse", "sparsity": pattern.sparsity, "nthreads": 1}
+        self.absolute, self.order, self._origin = absolute, order, origin
+        options["max_order"] = order
         self._solver = CVODE(
-            shifted if origin else rates, jacfn=fill, rtol=relative, atol=absolute, max_step=longest, **linear
+            shifted if origin else rates,
+            jacfn=fill,
+            rtol=relative,
+            atol=absolute,
+            max_step=longest,
+            **options,
         )
         self.t, self.x, self._aim = 0.0, np.zeros(len(absolute)), 0.0
         self._from = self._to = 0.0  # the last step, on CVODE's clock
@@ -79,6 +86,8 @@ class Integrator:
 
 class NoStates:
     """Stands in for the integrator where there is nothing to integrate."""
+
+    order = 0
 
     def __init__(self, longest: float) -> None:
         self._longest, self.t = longest, 0.0

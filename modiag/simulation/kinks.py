@@ -71,6 +71,13 @@ def kinks_of(ode: Ode, variables: Mapping[str, Variable], fixed: Mapping[Expr, f
     return Kinks(sides, knots, not all(clock.stands_still(known(part)) for part in delayed))
 
 
+def _is_window(side: Expr, guard: Expr) -> bool:
+    """The second edge of `a < x and x < b` must be watched before the first has been passed."""
+    return set(symbols(side)) <= set(symbols(guard)) and all(
+        e.op in _TOTAL or (e.op == "divide" and e.args[1].op == "constant") for e in postorder([side])
+    )
+
+
 class _Finder:
     def __init__(self, clock: Clock, timed: set[Expr]) -> None:
         self._clock, self._timed = clock, timed
@@ -86,14 +93,7 @@ class _Finder:
         ).items():
             for side in self._sides_of(expr, depth):
                 if not self._clock.stands_still(side):
-                    yield side if self._is_window(side, guard) else ex.select(guard, side, _UNUSED)
-
-    def _is_window(self, side: Expr, guard: Expr) -> bool:
-        """The second edge of `a < x and x < b` must be watched before the first has been passed."""
-        is_total = all(
-            e.op in _TOTAL or (e.op == "divide" and e.args[1].op == "constant") for e in postorder([side])
-        )
-        return is_total and (self._follows_time(side) or set(symbols(side)) <= set(symbols(guard)))
+                    yield side if _is_window(side, guard) else ex.select(guard, side, _UNUSED)
 
     def _sides_of(self, expr: Expr, depth: int) -> Iterator[Expr]:
         op, args = expr.op, expr.args

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from modiag.simulation.integrator import Integrator, NoStates
 from modiag.simulation.pace import Pace, stall_refusal
 from modiag.simulation.reduction import Reduction
 from modiag.simulation.signals import NO_SIGNALS, Signals
+from modiag.simulation.stability_limit import HIGHEST_ORDER, OrderChoice
 
 TOLERANCE = 1e-7
 _LOCAL_SHARE = 0.03  # of the tolerance for one step, since the errors of BDF's many steps add up
@@ -94,6 +96,7 @@ class Run:
         self._integrands: dict[Dynamics, Integrand] = {}
         self._most_strain, self._jacobians, self._failures, self._branches = 2.5, 0, 0, 0
         self._standstills = self._raises = 0
+        self._orders = OrderChoice(_CRAWLED_STEPS)
         self._stiffness = 0.0  # of the integrator's Jacobian
         self._is_past_kink = False  # since that was taken
         self._warned: set[float] = set()
@@ -124,6 +127,7 @@ class Run:
     def _handle_event(self, *, is_first: bool = False) -> None:
         """Rows at an event show the values after it."""
         model, self._x, self._unbroken = self.model, self._x.copy(), None
+        self._orders.reset()
         model.enter(self._t)
         model.settle(self._t, self._x, is_first=is_first)
         self._heed(model.codes, self._t)
@@ -207,7 +211,10 @@ class Run:
                 return
             # BDF can lock into tiny steps of one length, whose own ringing keeps its error estimate up.
             if steps % _CRAWLED_STEPS == 0:
-                if self._crawls(self._t - passed):
+                slopes = partial(model.jacobian, self._t, self._x, self._x)
+                if self._crawls(self._t - passed) | self._orders.changes(
+                    self._t - passed, end - self._t, slopes
+                ):
                     return
                 passed = self._t
 
@@ -241,6 +248,7 @@ class Run:
     def _loosens(self) -> bool:
         """Where most steps only climb out of an event or a kink, their errors do not add up."""
         is_due = self._kinks >= _MANY_KINKS and _MANY_STEPS <= self._pace.steps <= 300 * self._kinks
+        is_due |= self._orders.order < HIGHEST_ORDER  # nor do those of ringing that dies out
         if is_due := is_due and self._tolerance < self._asked:
             self._tolerance = self._asked
         return is_due
@@ -250,10 +258,16 @@ class Run:
         self._jacobians -= 1  # each start asks for one
         self._loosens()
         model, absolute, longest = self.model, self._absolute(), self._span / _FEWEST_STEPS
-        if self._solver is None or self._failures > 1 or (absolute > 3 * self._solver.absolute).any():
+        order = self._orders.order
+        if (
+            self._solver is None
+            or self._failures > 1
+            or self._solver.order != order
+            or (absolute > 3 * self._solver.absolute).any()
+        ):
             parts = model.rates, self._jacobian, model.differences, self._tolerance, absolute, longest
             origin = self._t if self._failures > 1 else 0.0
-            self._solver = Integrator(*parts, origin) if len(absolute) else NoStates(longest)
+            self._solver = Integrator(*parts, origin, order) if len(absolute) else NoStates(longest)
         span = min(end - self._t, self._chatter.interval) * 1e-3**self._failures
         self._solver.restart(self._t, self._x, max(span, 64 * math.ulp(self._t), 1e-30 * self._span))
         return self._solver

@@ -9,6 +9,7 @@ import modiag
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import operating_point
 from modiag.study.plant import problem_of
+from modiag.simulation.pace import Pace
 from tests.models import flat
 
 pytestmark = pytest.mark.filterwarnings("error::modiag.ModiagWarning")
@@ -158,3 +159,14 @@ def test_a_state_below_the_rounding_noise_of_its_rate_does_not_stall_the_run(sim
     with pytest.warns(modiag.ModiagWarning, match="too small to be accurate"):
         result = simulated(body, stop=10)
     assert result["y"] == pytest.approx(result.time) and abs(result["x"]).max() < 1e-8
+
+
+def test_a_lightly_damped_mode_does_not_hold_the_steps_short(simulated, monkeypatch):
+    """At order 5 this takes about 300,000 steps."""
+    steps, count = [], Pace.count_step
+    monkeypatch.setattr(Pace, "count_step", lambda pace, t: steps.append(t) or count(pace, t))
+    body = """Real x(start = 1.0001, fixed = true), v(start = 0, fixed = true);
+    equation der(x) = 300 * v; der(v) = -300 * (x - cos(time / 100)) - 4 * v;"""
+    result = simulated(body, stop=600)
+    assert result["x"][-1] == pytest.approx(math.cos(6), abs=1e-5)
+    assert len(steps) < 30_000

@@ -1,6 +1,6 @@
 """How long a new user waits: python -m tools.benchmarks.waiting [OTHER_PYTHON]
 
-With an empty cache: the demo, and then a first run of `monitor` on another model. OTHER_PYTHON has
+With an empty cache: the demo, and then first runs of `monitor` on other models. OTHER_PYTHON has
 another release of modiag. Processor time includes the compiler's.
 """
 
@@ -27,12 +27,24 @@ def timed(command: list[object], folder: Path) -> tuple[float, float]:
     return processor() - used, time.perf_counter() - began
 
 
+def other_engine(folder: Path) -> list[Path]:
+    """The demo's engine with other equations, and the first three weeks of its data."""
+    study, data = folder / "modiag-demo" / "other.toml", folder / "weeks.csv"
+    text = study.with_stem("two_shaft_diagnosis").read_text(encoding="utf-8")
+    study.write_text(text.replace("Compensation = true", "Compensation = false"), encoding="utf-8")
+    pl.read_csv(study.with_name("simulated_season.csv"))[: 21 * 72].write_csv(data)
+    return [study, data]
+
+
 def waits(python: str, data: pl.DataFrame) -> dict[str, tuple[float, float]]:
     with tempfile.TemporaryDirectory() as name:
         folder, modiag = Path(name), [python, "-m", "modiag"]
         data.write_csv(folder / "log.csv")
         second = [*modiag, "monitor", rig.FOLDER / "study.toml", "log.csv", "-o", "rig"]
-        return {"The demo": timed([*modiag, "demo"], folder), "A second model": timed(second, folder)}
+        found = {"The demo": timed([*modiag, "demo"], folder), "The pump rig": timed(second, folder)}
+        return found | {
+            "Another engine": timed([*modiag, "monitor", *other_engine(folder), "-o", "b"], folder)
+        }
 
 
 def main(other: str | None = None) -> None:
