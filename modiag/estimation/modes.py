@@ -54,7 +54,7 @@ def other_modes(kalman: KalmanFilter, belief: Belief) -> list[Belief]:
 
 def _switched(kalman: KalmanFilter, belief: Belief) -> Iterator[Belief]:
     """With each Boolean turned over, and with each state pushed across a threshold and back."""
-    for place in kalman.subject.boolean_latches:
+    for place in kalman.subject.dynamics.latches.values():
         workspace = belief.workspace.copy()
         workspace[place] = 1 - workspace[place]
         yield belief._replace(workspace=workspace)

@@ -253,10 +253,6 @@ class Subject:
         """Those that keep a switch's position after its cause has passed."""
         return [*(k for k, pre in self._remembered.items() if pre.type != "Real"), *self._jump_count]
 
-    @property
-    def boolean_latches(self) -> list[int]:
-        return [k for k, pre in self._remembered.items() if pre.type == "Boolean"]
-
     @cached_property
     def workspace_key(self) -> list[object]:
         """A saved workspace serves only for as long as the equations are solved in the same way."""

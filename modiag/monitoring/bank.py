@@ -184,7 +184,11 @@ class Bank:
         kalman, settles = self.kalman, self.subject.settles
         jobs = [partial(kalman.run, start.belief, rows, noise, self._watched)]
         if settles:
-            jobs.append(partial(kalman.simulate, start.nominal, rows))
+            nominal, own = start.nominal, np.arange(len(start.belief.state)) < self.subject.own
+            if start.is_first:  # the model alone starts where the plant was found
+                state = np.where(own, start.belief.state, nominal.state)
+                nominal = nominal._replace(state=state, workspace=start.belief.workspace)
+            jobs.append(partial(kalman.simulate, nominal, rows))
         if self.subject.is_constant_gain:
             left_out = np.eye(self.sensor_count, dtype=bool)
             jobs += [partial(kalman.run, start.belief, rows, np.where(j, np.inf, noise)) for j in left_out]

@@ -69,6 +69,11 @@ class ObserverDesign:
         if refused := [mode for mode in lasting.modes if grows(mode, dt) or health & mode.direction.keys()]:
             cause = "the observer cannot be stable, since at the operating point the sensors do not see "
             remedy = "Add a sensor, leave out a health parameter, or choose another operating point."
+            if latches := self.dynamics.latches:
+                remedy += (
+                    f" If the position of {listing(latches, 3)} hides it, list that under [inputs] with "
+                )
+                remedy += "`cut = true` and the other position as its `value`."
             raise ModiagError(cause + _described(refused), remedy, self._place)
         if lasting.modes:
             message = (

@@ -14,7 +14,7 @@ from modiag.errors import ModiagError, ModiagWarning
 from modiag.observers.design import ObserverDesign
 from modiag.observers.input_range import Setting, input_settings
 from modiag.runtime.basics import Floats
-from modiag.runtime.gains import NoisyPlant, SampledPlant
+from modiag.runtime.gains import SampledPlant
 from modiag.simulation.linearization import Linearization, Linearizer
 from modiag.simulation.steady_state import steady_state
 from modiag.study.schema import InputEntry
@@ -36,7 +36,7 @@ class Trial:
 
 
 def warn_of_range(design: ObserverDesign, entries: Mapping[str, InputEntry]) -> None:
-    trials = sorted(trials_of(design, entries), key=lambda trial: -trial.ratio)
+    trials = sorted([*trials_of(design, entries), *_switched(design)], key=lambda trial: -trial.ratio)
     unstable = [trial for trial in trials if trial.ratio == math.inf]
     poor = [trial for trial in trials if _FAR_WORSE < trial.ratio < math.inf]
     findings = [f"is unstable at {_places(unstable)}"] if unstable else []
@@ -61,20 +61,35 @@ def trials_of(design: ObserverDesign, entries: Mapping[str, InputEntry]) -> Iter
     settings = input_settings(design.problem, entries, settles=point.is_steady) if len(point.x) else []
     if not settings:
         return
-    linearizer, gain = Linearizer(dynamics), design.sampled.filter().gain
+    linearizer = Linearizer(dynamics)
     for setting in settings[: max(2, _MOST_WORK // len(point.x))]:
         u = np.array([setting.values.get(s, x) for s, x in zip(dynamics.ode.inputs, point.u, strict=True)])
         dynamics.restart_iterations(point.values)
         with contextlib.suppress(ModiagError, ArithmeticError, ValueError), np.errstate(all="ignore"):
             x = steady_state(dynamics, point.x, u, point.p, _STEPS) if point.is_steady else point.x
             if x is not None:
-                plant = _relinearized(design.plant, linearizer(dynamics.t0, x, u, point.p))
-                ratios = _error_ratios(SampledPlant(plant, design.sample_time), gain, plant.scale)
-                yield Trial(setting, dynamics.state_names[int(ratios.argmax())], float(ratios.max()))
+                yield _trial(design, setting, linearizer(dynamics.t0, x, u, point.p))
 
 
-def _relinearized(plant: NoisyPlant, linear: Linearization) -> NoisyPlant:
-    return plant._replace(A=linear.A, B=linear.B, C=linear.C, D=linear.D)
+def _switched(design: ObserverDesign) -> Iterator[Trial]:
+    """At the design point, with each Boolean that the model remembers turned over."""
+    dynamics, point = design.dynamics, design.point
+    latches = list(dynamics.latches.items())[: _MOST_WORK // len(point.x)] if len(point.x) else []
+    linearizer = Linearizer(dynamics) if latches else None
+    for name, place in latches:
+        assert linearizer is not None
+        dynamics.restart_iterations(point.values)
+        position = dynamics.iterates[place] = not dynamics.iterates[place]
+        with contextlib.suppress(ModiagError, ArithmeticError, ValueError), np.errstate(all="ignore"):
+            linear = linearizer(dynamics.t0, point.x, point.u, point.p)
+            yield _trial(design, Setting({}, f"{name} = {str(position).lower()}", True), linear)
+    dynamics.restart_iterations(point.values)
+
+
+def _trial(design: ObserverDesign, setting: Setting, linear: Linearization) -> Trial:
+    plant = design.plant._replace(A=linear.A, B=linear.B, C=linear.C, D=linear.D)
+    ratios = _error_ratios(SampledPlant(plant, design.sample_time), design.sampled.filter().gain, plant.scale)
+    return Trial(setting, design.dynamics.state_names[int(ratios.argmax())], float(ratios.max()))
 
 
 def _error_ratios(sampled: SampledPlant, gain: Floats, scale: Floats) -> Floats:

@@ -250,6 +250,18 @@ class Dynamics:
         }
 
     @cached_property
+    def latches(self) -> dict[str, int]:
+        """Where in `w` the `pre` of each of the model's own Booleans stands, by the Boolean's name."""
+        memory, variables = self.ode.memory, self.reduction.reduced.model.variables
+        return {
+            reset.state.data[0].rpartition("\0")[2]: memory.places[reset.state]
+            for reset in (memory.discrete if memory else ())
+            if memory
+            and reset.state.data[0].count("\0") == 2
+            and variables[reset.state.data[0]].type == "Boolean"
+        }
+
+    @cached_property
     def _event_equations(self) -> PlainEquations:
         ode = replace(self.ode, outputs=(), status=ex.ZERO)
         return PlainEquations(ode, self.workshop, for_events=True)

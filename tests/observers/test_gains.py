@@ -175,3 +175,14 @@ def test_a_hidden_mode_that_grows_is_refused(converted):
     body = "Real a, b, y; equation y = a - b; der(a) = 0.1 * b; der(b) = 0.1 * a;"
     with pytest.raises(modiag.ModiagError, match="do not see a joint change of a by"):
         converted(body, "sensors.y.sigma = 0.1")
+
+
+def test_the_gain_is_tried_with_a_latched_pump_off(write, tmp_path):
+    model = """model M parameter Real wear = 0; Real h(start = 2, fixed = true); output Real level = h;
+    Boolean on(start = true, fixed = true); output Real q = if on then (1 - wear) * h else 0;
+    equation when h > 3 then on = true; elsewhen h < 1 then on = false; end when;
+    10 * der(h) = 2 - q - 0.01 * h; end M;"""
+    write("M.mo", model)
+    keys = "sample_time = 1\nsensors = { level.sigma = 0.01, q.sigma = 0.01 }\nhealth.wear.drift = 1e-3"
+    with pytest.warns(modiag.ModiagWarning, match="on = false"):
+        modiag.convert(write("s.toml", f'model = "M.mo"\n{keys}'), tmp_path / "o.py")

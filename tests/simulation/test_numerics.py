@@ -8,8 +8,8 @@ import pytest
 import modiag
 from modiag.simulation.dynamics import dynamics_of
 from modiag.simulation.operating_point import operating_point
-from modiag.study.plant import problem_of
 from modiag.simulation.pace import Pace
+from modiag.study.plant import problem_of
 from tests.models import flat
 
 pytestmark = pytest.mark.filterwarnings("error::modiag.ModiagWarning")

@@ -105,7 +105,11 @@ def _opening(batch: Batch) -> Opening:
     if weak := sum((row.isolable or 0) < (row.faults or 0) for row in batch.rows):
         details.append(f"In {weak:,} of {whole} a fault cannot be singled out: the reports say what to add.")
     if batch.ok:
-        action = Answer("good", f"Every target is analysed: {len(batch.rows):,} in all.", details)
+        action = Answer(
+            "warn" if weak or blind else "good",
+            f"Every target is analysed: {len(batch.rows):,} in all.",
+            details,
+        )
     else:
         action = Answer("bad", f"Look into {len(batch.rows) - counts['ok']:,} of {whole}.", details)
     return Opening(action, Answer("", BEST_CASE, [EXACT_MODEL]))

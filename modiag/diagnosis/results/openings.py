@@ -55,11 +55,12 @@ def _advice(analysis: Analysis) -> Answer:
         whole = [fault for fault in groups[sensor] if not helpful[fault].not_isolable_from]
         part = [fault for fault in groups[sensor] if fault not in whole]
         effects = [f"single out {labels.listing(whole, 6)}"] * bool(whole)
-        effects += [f"help most with {labels.listing(part, 6)}, which would keep a rival"] * bool(part)
+        effects += [f"help most with {labels.listing(part, 6)}, though not in full"] * bool(part)
         details.append(f"A sensor on {labels[sensor]} would {', and '.join(effects)}.")
     if rest := ranked[_MOST_TOLD:]:
         details.append(f"For the other faults, try {listing(rest, 6)}.")
     if beyond_help:
         details.append(f"No one sensor helps with {labels.listing(beyond_help, 6)}.")
+    details += ["That assumes that the new sensor is sound."] * bool(ranked)
     headline = f"Add a sensor on {labels[ranked[0]]}." if ranked else "No one new sensor would help."
     return Answer(tone, headline, [*details, whole_sets])

@@ -109,7 +109,7 @@ def certainty_of(findings: Findings, doubts: list[str]) -> Answer:
         return Answer("warn", f"Not sure. {doubts[0]}", [*doubts[1:], *details])
     if not _is_calibrated(findings):
         details.append("Give a `baseline`, or run `modiag fit`, and the bands count the model's error too.")
-        return Answer("", "As sure as the model is exact.", details)
+        return Answer("", "Sure only if the model is exact.", details)
     return Answer("good", "Sure, to within the ranges given.", details)
 
 

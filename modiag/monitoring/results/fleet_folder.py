@@ -82,7 +82,7 @@ def _opening(units: list[Unit]) -> Opening:
         if names
     ]
     run, sound = len(units) - len(failed), len(units) - len(failed) - len(unfit)
-    sure = f"Sure of {sound - len(unsure):,} of {counted(len(units), 'unit')}."
+    sure = f"Nothing casts doubt on {sound - len(unsure):,} of {counted(len(units), 'unit')}."
     fit = Answer("bad" if unfit else "good", f"It fits {sound:,} of the {run:,} that could be run.")
     return Opening(
         action, Answer("warn" if doubts else "good", sure, doubts), fit if run else None, not sound

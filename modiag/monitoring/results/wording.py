@@ -74,7 +74,7 @@ class Wording:
     def tag(self, name: str) -> str:
         """An instrument goes by its name first, as on a drawing."""
         label = self._labels[name]
-        return f"{name} ({label.within.removeprefix(f'{name} ')})" if label.text else name
+        return f"{name} ({label.within})" if label.text and label.text.lower() != name.lower() else name
 
     def tone(self, event: Event) -> Tone:
         if event.kind == "wash" or event.end_row is not None:
