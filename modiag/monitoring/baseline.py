@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from modiag.calibration.remaining import remaining_error
 from modiag.calibration.thresholds import scatter_names, shift_names
 from modiag.errors import ModiagError, listing
 from modiag.estimation import cusum
@@ -97,6 +96,8 @@ def calibrate(
     subject: Subject, plain: Calibration, rows: Rows, washes: Floats, pool: Executor | None
 ) -> Calibration:
     """Health is nominal where these rows begin."""
+    from modiag.calibration.remaining import remaining_error  # SciPy's optimisers are slow to import
+
     counts, place = np.isfinite(rows.readings).sum(axis=0), subject.target.place("monitor", "baseline")
     remedy = "Name a longer period, in which the plant runs and its sensors work."
     if few := [name for name, count in zip(subject.sensors, counts, strict=True) if count < _FEWEST_ROWS]:

@@ -28,12 +28,11 @@ def timed(command: list[object], folder: Path) -> tuple[float, float]:
 
 
 def other_engine(folder: Path) -> list[Path]:
-    """The demo's engine with other equations, and the first three weeks of its data."""
-    study, data = folder / "modiag-demo" / "other.toml", folder / "weeks.csv"
+    """The demo's engine with other equations, and its data."""
+    study = folder / "modiag-demo" / "other.toml"
     text = study.with_stem("two_shaft_diagnosis").read_text(encoding="utf-8")
     study.write_text(text.replace("Compensation = true", "Compensation = false"), encoding="utf-8")
-    pl.read_csv(study.with_name("simulated_season.csv"))[: 21 * 72].write_csv(data)
-    return [study, data]
+    return [study, study.with_name("simulated_season.csv")]
 
 
 def waits(python: str, data: pl.DataFrame) -> dict[str, tuple[float, float]]:

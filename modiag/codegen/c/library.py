@@ -70,23 +70,31 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 def multiply(a: Floats, b: Floats, found: Floats) -> None:
-    """found = a b. Four columns at a time keep the processor busy."""
+    """found = a b. Blocks of two rows and four columns keep the processor busy; the last ones may overlap."""
     inner, columns = b.shape
-    blocked = columns - (columns & 3)
+    blocked = columns if columns >= 4 else 0
+    for i in range(0, len(a), 2):
+        below = i + 1 if i + 1 < len(a) else i
+        for start in range(0, blocked, 4):
+            j = start if start + 4 <= columns else columns - 4
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+            for k in range(inner):
+                s0 += a[i, k] * b[k, j]
+                s1 += a[i, k] * b[k, j + 1]
+                s2 += a[i, k] * b[k, j + 2]
+                s3 += a[i, k] * b[k, j + 3]
+                t0 += a[below, k] * b[k, j]
+                t1 += a[below, k] * b[k, j + 1]
+                t2 += a[below, k] * b[k, j + 2]
+                t3 += a[below, k] * b[k, j + 3]
+            found[i, j], found[i, j + 1], found[i, j + 2], found[i, j + 3] = s0, s1, s2, s3
+            found[below, j], found[below, j + 1], found[below, j + 2], found[below, j + 3] = t0, t1, t2, t3
     for i in range(len(a)):
-        for j in range(0, blocked, 4):
-            first = second = third = fourth = 0.0
+        for column in range(blocked, columns):
+            s0 = 0.0
             for k in range(inner):
-                first += a[i, k] * b[k, j]
-                second += a[i, k] * b[k, j + 1]
-                third += a[i, k] * b[k, j + 2]
-                fourth += a[i, k] * b[k, j + 3]
-            found[i, j], found[i, j + 1], found[i, j + 2], found[i, j + 3] = first, second, third, fourth
-        for j in range(blocked, columns):
-            first = 0.0
-            for k in range(inner):
-                first += a[i, k] * b[k, j]
-            found[i, j] = first
+                s0 += a[i, k] * b[k, column]
+            found[i, column] = s0
 
 
 def solved(matrix: Floats, right: Floats) -> Floats:

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.optimize
+import scipy  # which loads its slow parts only when they are used
 
 from modiag.errors import ModiagError
 from modiag.estimation.subject import Subject

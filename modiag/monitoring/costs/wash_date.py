@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # which loads its slow parts only when they are used
 
 from modiag.runtime.basics import Floats
 
@@ -32,7 +32,9 @@ class Cycle:
 
     @cached_property
     def _spent(self) -> Floats:
-        return np.asarray(self.price + cumulative_trapezoid(self.losses, self.times, initial=0))
+        return np.asarray(
+            self.price + scipy.integrate.cumulative_trapezoid(self.losses, self.times, initial=0)
+        )
 
     def spent(self, times: Floats | float) -> Floats:
         """On the whole cycle, if it ends then."""
