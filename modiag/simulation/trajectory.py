@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import io
 import math
 import warnings
@@ -182,6 +183,8 @@ class Run:
                 model.rewind()
                 model.look(self._t, self._x)
                 return
+            if found and not found.trouble:
+                self._write_tie(found.time, solver.at)
             self._advance(found.time if found else solver.t, solver.at)
             if found and found.trouble:
                 if self._change_branch(end):
@@ -240,6 +243,25 @@ class Run:
             model.accept(reached)
         self._t, self._x, self._failures = t, x, 0
         model.note(t, x)
+
+    def _write_tie(self, t: float, states: Callable[[float], Floats]) -> None:
+        """Where x is exactly 4 in a row, `x > 4` is still false, though its event is only rounding away."""
+        model, at = self.model, self.model.memory.layout
+        place = bisect.bisect_left(self._times, t) - 1
+        if (
+            place < self._written
+            or not max(self._t, t - 1e-13 * max(abs(t), self._span)) < self._times[place]
+        ):
+            return
+        row, kept = self._times[place], model.w[: at.end].copy()
+        is_before = model.look(row, states(row)) and not events.differs(
+            model.w, at.modes, at.next, at.watched_count
+        )
+        if is_before and not model.w[at.margins : at.bands].all():
+            model.rewind()
+            self._write(t, states)
+        model.w[: at.end] = kept
+        model.look(t, states(t))
 
     def _absolute(self) -> Floats:
         """The absolute tolerance follows the largest value that each state has had."""

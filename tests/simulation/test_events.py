@@ -220,3 +220,11 @@ def test_a_quantiser_is_no_ball(simulated):
     equation der(x) = 10; when time > 5 then reinit(x, 0); end when;"""
     result = simulated(body, stop=2, interval=0.0613)
     assert list(result["k"]) == list(np.floor(100 * result.time))
+
+
+def test_a_row_right_on_a_threshold_has_the_value_of_its_relation(simulated):
+    body = "Real u = smooth(0, if time < 0 then 0 else time) - 10; Boolean over = u > 4, reached = u >= 4;"
+    result = simulated(body.replace(", reached = u >= 4", ""), stop=20, interval=1)
+    assert list(result["over"][13:16]) == [0, 0, 1]
+    result = simulated(body.replace("over = u > 4, ", ""), stop=20, interval=1)
+    assert list(result["reached"][13:16]) == [0, 1, 1]

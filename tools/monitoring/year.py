@@ -73,7 +73,6 @@ def main(folder: Path, seeds: list[int], other: str | None) -> None:
         out = folder / f"seed{seed}"
         command = [
             sys.executable,
-            "-P",  # else the other Python would import this folder's modiag too
             "-m",
             "modiag",
             "monitor",
@@ -119,7 +118,9 @@ def main(folder: Path, seeds: list[int], other: str | None) -> None:
                 flush=True,
             )
     if other:
-        print(f"The other release: {measured([other, *command[1:-2], str(folder / 'other'), '--fresh'])}")
+        # Without -I, it would import this folder's modiag too.
+        cost = measured([other, "-I", *command[1:-2], str(folder / "other"), "--fresh"])
+        print(f"The other release: {cost}")
 
 
 if __name__ == "__main__":
