@@ -21,6 +21,12 @@ from modiag.runtime.kalman import put
 
 
 @compiled
+def trend_samples(layout: Layout, rate: int, samples: float) -> float:
+    """A noisy rate of wear would lead far astray over a long stop, in which the plant may not wear at all."""
+    return min(samples, 500.0) if layout.is_washed[layout.rate_of[rate]] else samples
+
+
+@compiled
 def _integrate(
     predict: ModelFunction, t: float, dt: float, x: Floats, path: InputPath, w: Floats, scratch: Scratch
 ) -> bool:
@@ -64,7 +70,7 @@ def predict_state(
             if layout.lifetime[k] < math.inf:
                 state[k] *= math.exp(-dt / layout.lifetime[k])
             if layout.rate_of[k] >= 0:
-                state[layout.rate_of[k]] += state[k] * dt / model.interval
+                state[layout.rate_of[k]] += state[k] * trend_samples(layout, k, dt / model.interval)
             if attempt == 2 and layout.entry[k] >= 0:
                 state[k] = 0.0
         span = min(dt, model.settling_time) if is_gap else dt

@@ -12,7 +12,7 @@ import numpy as np
 from modiag.runtime.basics import Floats, compiled
 from modiag.runtime.filter_inputs import InputPath, remember_inputs
 from modiag.runtime.filter_linearization import Linearization, has_moved, jacobian_at, linearized, point_of
-from modiag.runtime.filter_prediction import Prediction, predict_state
+from modiag.runtime.filter_prediction import Prediction, predict_state, trend_samples
 from modiag.runtime.filter_records import (
     GAP_SAMPLES,
     LONGEST_SPIKE,
@@ -61,7 +61,9 @@ def _transition(model: Model, layout: Layout, linear: Linearization, path: Input
                 column[i] = factor * linear.by_step[i, entry]
         elif layout.rate_of[k] >= 0:
             for i in range(len(transition)):
-                transition[i, k] += transition[i, layout.rate_of[k]] * dt / model.interval
+                transition[i, k] += transition[i, layout.rate_of[k]] * trend_samples(
+                    layout, k, dt / model.interval
+                )
         elif layout.lifetime[k] < math.inf:
             transition[k, k] = math.exp(-dt / layout.lifetime[k])
     return transition

@@ -48,10 +48,11 @@ def write_data(path: Path, truth: Truth, scenario: dict, offsets: dict[str, floa
     return path
 
 
-def study_in(folder: Path, extra: str = "") -> Path:
+def study_in(folder: Path, extra: str = "", studies: Path | None = None) -> Path:
     """A copy of the bundled study, with more tables."""
-    shutil.copy(bundled.studies_folder() / "two_shaft_diagnosis.mof", folder)
-    text = (bundled.studies_folder() / "two_shaft_diagnosis.toml").read_text(encoding="utf-8")
+    studies = studies or bundled.studies_folder()
+    shutil.copy(studies / "two_shaft_diagnosis.mof", folder)
+    text = (studies / "two_shaft_diagnosis.toml").read_text(encoding="utf-8")
     (folder / "study.toml").write_text(f"{text}\n{extra}\n", encoding="utf-8")
     return folder / "study.toml"
 

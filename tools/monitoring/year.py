@@ -49,8 +49,9 @@ def scenario() -> dict:
     return {"start": START, "duration": "365 d", "courses": courses, "stops": stops}
 
 
-def measured(command: list[str]) -> str:
-    """Run a command, and say what it took."""
+def measured(python: list[str], study: Path, data: Path, out: Path) -> str:
+    """Run `monitor`, and say what it took."""
+    command = [*python, "-m", "modiag", "monitor", study, data, "-o", out, "--fresh"]
     began, memory, cpu = time.perf_counter(), 0, 0.0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL)
     while process.poll() is None:
@@ -66,23 +67,13 @@ def main(folder: Path, seeds: list[int], other: str | None) -> None:
     plan = scenario()
     truth = engine.truth_of(plan)
     announced = ", ".join((START + datetime.timedelta(WASHES[k])).isoformat() for k in (0, 2, 4))
-    study = engine.study_in(folder, f"[monitor]\nbaseline = [2025-01-01, 2025-01-03]\nwashes = [{announced}]")
+    extra = f"[monitor]\nbaseline = [2025-01-01, 2025-01-03]\nwashes = [{announced}]"
+    study = engine.study_in(folder, extra)
     for seed in seeds:
         offsets = {"p3": 0.1 * truth.measured["p3"].mean()}
         data = engine.write_data(folder / "year.csv", truth, plan | {"seed": seed}, offsets)
         out = folder / f"seed{seed}"
-        command = [
-            sys.executable,
-            "-m",
-            "modiag",
-            "monitor",
-            str(study),
-            str(data),
-            "-o",
-            str(out),
-            "--fresh",
-        ]
-        cost = measured(command)
+        cost = measured([sys.executable], study, data, out)
         print(f"Seed {seed}: {cost}; a report of {(out / 'report.html').stat().st_size / 1e6:.1f} MB")
         events = json.loads((out / "summary.json").read_text(encoding="utf-8"))["events"]
         for event in events:
@@ -118,8 +109,12 @@ def main(folder: Path, seeds: list[int], other: str | None) -> None:
                 flush=True,
             )
     if other:
-        # Without -I, it would import this folder's modiag too.
-        cost = measured([other, "-I", *command[1:-2], str(folder / "other"), "--fresh"])
+        # It gets the study that it ships. Without -I, it would import this folder's modiag too.
+        asked = [other, "-I", "-c", "from modiag import bundled; print(bundled.studies_folder())"]
+        studies = Path(subprocess.check_output(asked, text=True).strip())
+        (out := folder / "other").mkdir(exist_ok=True)
+        study = engine.study_in(out, extra, studies)
+        cost = measured([other, "-I"], study, data, out)
         print(f"The other release: {cost}")
 
 
