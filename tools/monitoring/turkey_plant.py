@@ -7,10 +7,12 @@ The data are gt_2011.csv to gt_2015.csv of Kaya, Tüfekci and Uzun (2019; UCI re
 from __future__ import annotations
 
 import collections
+import itertools
 import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 import modiag
@@ -38,6 +40,24 @@ def outcome(events: list[dict], sensor: str, onset: int) -> str:
     return "as something else" if near else "missed"
 
 
+def own_steps(rows: pl.DataFrame, sensor: str, fitted: int) -> dict[int, float]:
+    """Without modiag: how often a year the untouched sensor shifts by 2 %, by the rows averaged on each side.
+
+    It is compared with a quadratic in the inputs and the other sensors, fitted to the first rows.
+    """
+    given = rows.select("AT", "AP", "TIT", "TEY", *(SENSORS.keys() - {sensor})).to_numpy()
+    given = np.column_stack([np.ones(len(rows)), (given - given.mean(axis=0)) / given.std(axis=0)])
+    terms = np.column_stack([a * b for a, b in itertools.combinations_with_replacement(given.T, 2)])
+    values = np.log(rows[sensor].to_numpy() + SENSORS[sensor])
+    errors = values - terms @ np.linalg.lstsq(terms[:fitted], values[:fitted], rcond=None)[0]
+    found = {}
+    for count in (1, 10, 100, 800):
+        means = np.convolve(errors[fitted:], np.ones(count) / count, "valid")
+        beyond = np.flatnonzero(abs(means[count:] - means[:-count]) > 0.02)
+        found[count] = (np.diff(beyond, prepend=-np.inf) > max(count, 24)).sum().item() / 4
+    return found
+
+
 def main(data: Path, folder: Path) -> None:
     files, fitted = sorted(data.glob("gt_*.csv")), folder / "fitted.toml"
     print(modiag.fit(STUDY, files[0], output=fitted, report=folder / "fit.html"))
@@ -45,6 +65,8 @@ def main(data: Path, folder: Path) -> None:
         pl.read_csv(file, infer_schema_length=None).rename(str.strip).cast(pl.Float64) for file in files
     ]
     rows = pl.concat(tables).with_columns(time=3600.0 * pl.int_range(pl.len()))
+    for sensor in SENSORS:
+        print(f"{sensor} shifts by 2 % by itself, a year: {own_steps(rows, sensor, len(tables[0]))}")
     plant, counts, done = modiag.load(fitted), collections.Counter(), 0
     shutil.rmtree(folder / "plain", ignore_errors=True)
     for onset in [*ONSETS, len(rows)]:
