@@ -34,7 +34,7 @@ _NOTHING = np.empty(0)
 _TINY = 1e-3  # of `floor`
 _HISTORY = 200_000
 _MOST_MOVED = 10
-_WORTH_BUILDING, _WORTH_NUMBA = 6.0, 60.0  # seconds
+_WORTH_BUILDING, _WORTH_NUMBA = 6.0, 60.0  # seconds; a small model is built much sooner
 
 
 def _other_guesses(last: Floats, nominal: Floats) -> Iterator[Floats]:
@@ -144,7 +144,7 @@ class Integrand:
 
     def compile(self, seconds: float) -> None:
         """Evaluate the model as machine code from now on, if so much more work in Python repays that."""
-        if self._may_build and seconds > _WORTH_BUILDING:
+        if self._may_build and seconds > min(0.5 + len(self._watched.steps) / 150, _WORTH_BUILDING):
             from modiag.codegen.native.model import native_evaluate
 
             with doing("Compiling the model"):

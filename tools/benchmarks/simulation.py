@@ -5,10 +5,12 @@
 EXPORTS is a folder of classic exports, LIBRARY the folder that holds `Modelica`, and TIMES.csv has the
 columns model, start, stop and interval. modiag starts a new process with nothing cached, reads the export
 and writes a CSV file. rumoca reads the library's source, which is timed once and counted in each job, and
-writes nothing. Integration is all that follows the making of the model. Each has its own defaults.
+writes nothing. Integration is all that follows the making of the model. Both are asked for 1e-6.
 """
 
 import csv
+import functools
+import multiprocessing
 import os
 import statistics
 import subprocess
@@ -32,7 +34,7 @@ def timed(run):
     return result
 Run.rows = timed
 start, stop, interval = map(float, sys.argv[2:])
-modiag.simulate(sys.argv[1], start=start, stop=stop, interval=interval, output="result.csv")
+modiag.simulate(sys.argv[1], start=start, stop=stop, interval=interval, tolerance=1e-6, output="result.csv")
 print(clock(), max(sum(spent), 0.01))
 """
 
@@ -47,13 +49,25 @@ def ours(export: Path, span: list[float]) -> list[float] | None:
     return None if done.returncode else list(map(float, done.stdout.split()))
 
 
-def theirs(session: rumoca.Session, name: str, span: list[float]) -> list[float] | None:
+@functools.cache
+def loaded(library: Path) -> tuple[rumoca.Session, float]:
+    began, session = time.process_time(), rumoca.Session(roots=[str(library)])
+    session.loads("model T extends Modelica.Blocks.Sources.ContinuousClock; end T;", model="T")
+    return session, time.process_time() - began
+
+
+def loading_time(library: Path) -> float:
+    return loaded(library)[1]
+
+
+def theirs(library: Path, name: str, span: list[float]) -> list[float] | None:
+    session = loaded(library)[0]
     (start, stop, interval), began = span, time.process_time()
     try:
         model = session.loads(f"model T extends {name}; end T;", model="T")
         made = time.process_time()
         result = model.simulate(
-            (start, stop), dt=interval, config=rumoca.SimConfig(max_wall_seconds=PATIENCE)
+            (start, stop), dt=interval, config=rumoca.SimConfig(rtol=1e-6, max_wall_seconds=PATIENCE)
         )
     except rumoca.RumocaError:
         return None
@@ -64,14 +78,19 @@ def theirs(session: rumoca.Session, name: str, span: list[float]) -> list[float]
 def main(exports: Path, library: Path, table: Path, stride: int) -> None:
     with table.open(newline="") as file:
         examples = [row for row in csv.DictReader(file) if row["stop"]][::stride]
-    began, session = time.process_time(), rumoca.Session(roots=[str(library)])
-    theirs(session, "Modelica.Blocks.Sources.ContinuousClock", [0.0, 1.0, 1.0])
-    loading = time.process_time() - began
+    processes = multiprocessing.get_context("spawn")  # so that a model that rumoca never ends can be stopped
+    pool = processes.Pool(1)
+    loading = pool.apply(loading_time, [library])
     print(f"rumoca reads the library in {loading:.1f} s")
     ratios = []
     for example in examples:
         name, span = example["model"], [float(example[key]) for key in ("start", "stop", "interval")]
-        peer = theirs(session, name, span)
+        try:
+            peer = pool.apply_async(theirs, [library, name, span]).get(PATIENCE)
+        except multiprocessing.TimeoutError:
+            pool.terminate()
+            peer, pool = None, processes.Pool(1)
+            pool.apply(loading_time, [library])
         if peer and (own := ours(exports / f"{name}.mof", span)):
             ratios.append([(loading + peer[0]) / own[0], peer[0] / own[0], peer[1] / own[1]])
             print(name, *(f"{seconds:.2f}" for seconds in (*own, *peer)), flush=True)
