@@ -102,8 +102,8 @@ def _through_events(model: Model) -> list[Equation]:
         return list(model.equations)
     equations, row_of, before = list(model.equations), Dependence(model).row_of, {}
     for reset in model.resets:
-        name = reset.state.data[0]
-        if model.variables[name].role is Role.PRE:
+        name = reset.state.data[0] if reset.state.op == "symbol" else ""
+        if name in model.variables and model.variables[name].role is Role.PRE:
             before[reset.state] = reset.value
         elif name in row_of:
             old = equations[row_of[name]]

@@ -24,7 +24,7 @@ _PRIOR_REACH = 2.5  # beyond so many standard deviations, a prior falls off only
 _TETHER = 2.0  # standard deviations of the fit without a shape
 _SETBACK = 1.1  # times the cost before a step
 _NEGLIGIBLE = 0.1  # of the noise
-_CLEAR = 25.0
+_CLEAR = 25.0  # squared standard deviations
 _SETTLED = 0.03  # of a noise level's logarithm
 
 

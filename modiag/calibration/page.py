@@ -54,11 +54,13 @@ def _sections(fit: Fit, words: Wording) -> list[Section]:
             label.change(np.where(seen.is_spike, np.nan, errors)[:, j])
             for errors in (seen.before, seen.model, seen.after)
         )
-        by_row.append(_figure(rows, {"Before": before, "Corrected": after}, "Row", label.heading))
+        by_row.append(
+            _figure(rows, {"Before": before, "Corrected": after}, "Row", f"Error of {label.heading}")
+        )
         if worst := seen.worst(j, seen.model):
             along = labels[inputs[worst.input]]
             values, errors = along.value(seen.inputs[:, worst.input]), {"Fitted": model, "Corrected": after}
-            by_input.append(_figure(values, errors, along.heading, label.heading))
+            by_input.append(_figure(values, errors, along.heading, f"Error of {label.heading}"))
     sections = [
         Section(
             "Parameters",

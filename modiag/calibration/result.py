@@ -24,6 +24,7 @@ _SURPRISING = 3.0  # of the same
 _MISFIT = 2.0  # times the noise
 _UNEXPLAINED = 0.5  # of the readings' own spread
 _FAR, _OTHER_UNIT = 3.0, 5.0  # times the readings' spread, and times their size
+_MISMATCH = 0.2  # of a reading: a model may well be off by less
 _MOST_LOST = 0.1  # of the rows
 
 
@@ -127,6 +128,7 @@ def _sensors(subject: Subject, found: Calibrated, seen: Assessment) -> dict[str,
             float(np.nanmedian(x[:, j])) for x in (seen.readings, seen.readings - seen.before)
         )
         is_far = abs(logged - expected) > _FAR * max(float(np.nanstd(seen.readings[:, j])), noise)
+        is_far &= abs(logged - expected) > _MISMATCH * abs(expected)
         unit = subject.problem.sensors[j].unit
         entries[name] = {
             "unit_hint": unit_advice(unit, logged, expected, _OTHER_UNIT) if is_far else None,

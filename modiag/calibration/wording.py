@@ -121,7 +121,7 @@ class Wording:
         lines = []
         for name, entry in self._parameters.items():
             label, value, nominal = self._labels[name], entry["value"], entry["nominal"]
-            change = f"{100 * (value / nominal - 1):+.1f} %" if nominal else ""
+            change = f"{100 * (value / nominal - 1):+z.1f} %" if nominal else ""
             lines.append(
                 [str(label), label.value_text(nominal), label.band_text(value, entry["sigma"]), change]
             )

@@ -24,6 +24,9 @@ def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
 
 def with_band(value: float, sigma: float) -> str:
     """Two standard deviations, and no more digits than they allow."""
+    if 0 < 20 * sigma < abs(value) < math.inf and not 1e-4 <= abs(value) < 1e9:  # as in `number`
+        exponent = math.floor(math.log10(abs(value)))
+        return f"({with_band(value / 10.0**exponent, sigma / 10.0**exponent)})e{exponent:+03d}"
     decimals = min(max(1 - math.floor(math.log10(2 * sigma)), 0), 20) if 0 < sigma < math.inf else 4
     return f"{round(value, decimals) + 0.0:,.{decimals}f} ± {2 * sigma:,.{decimals}f}"
 

@@ -2,7 +2,7 @@ import pytest
 
 import modiag
 from modiag.data.display import labels_of
-from modiag.report.labels import Label, number
+from modiag.report.labels import Label, number, with_band
 from modiag.study.plant import problem_of, target_of
 
 MODEL = """model M
@@ -68,3 +68,9 @@ def test_numbers_have_no_needless_exponent():
     texts = [number(x) for x in (-26100.0, 999.7, 0.00123, 12.345, -0.0, 3e-7)]
     assert texts == ["-26,100", "1,000", "0.00123", "12.3", "0", "3e-07"]
     assert Label("p", unit="Pa").band_text(141155.0, 700) == "141,155 ± 1,400 Pa"
+
+
+def test_a_band_far_from_one_has_an_exponent():
+    assert with_band(1.1398e-5, 7.5e-9) == "(1.1398 ± 0.0015)e-05"
+    assert with_band(5.0017e9, 6.8e6) == "(5.002 ± 0.014)e+09"
+    assert with_band(4e-5, 2e-4) == "0.00004 ± 0.00040"
