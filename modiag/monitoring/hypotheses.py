@@ -14,7 +14,7 @@ from modiag.estimation.modes import other_modes
 from modiag.estimation.start import FIRST_ROWS
 from modiag.monitoring.fit import fit_of
 from modiag.monitoring.jumps import Jump, Jumps
-from modiag.monitoring.window import Hypothesis, Level, Window, log_prior
+from modiag.monitoring.window import Hypothesis, Level, Trial, Window, log_prior
 from modiag.runtime.filter_records import OUTSIDE
 
 _MOST_JUMPS = 6
@@ -113,6 +113,18 @@ class Explanations:
             *self._noisy_sensors(),
             self._misfit(),
         ]
+
+    def steps_like(self, trials: Sequence[Trial]) -> list[Hypothesis]:
+        """A switch that a fault has moved spoils the linear ranking, but a course shows the step's size."""
+        found = []
+        for trial in trials:
+            course = trial.hypothesis
+            if course.shape == "varying" and course.level and course.suspects:
+                k = course.suspects[0].offset
+                if (size := trial.after.state[[k]] - trial.before.state[k]).any():
+                    jump = Jump(course.onset, (k,), 0.0, size, abs(size))
+                    found.append(self._jump_of(course.suspects[0], "step", jump))
+        return found
 
     def _of(self, suspect: Suspect, shape: str, onset: int) -> Hypothesis:
         prior = _PRIORS[f"{suspect.kind} {shape}"] + _KNOWN_CAUSE * (suspect in self._known)

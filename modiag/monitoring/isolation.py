@@ -131,6 +131,10 @@ def _trials(window: Window) -> list[Trial]:
         return window.bank.each([partial(window.trial, hypothesis) for hypothesis in hypotheses])
 
     trials = tried(explanations.worth_a_trial())
+    least = max(trial.score for trial in trials) - _CLEAR_MARGIN
+    trials += tried(
+        explanations.steps_like([trial for trial in trials if trial.score > max(least, _LEAST_SCORE)])
+    )
     best = max(trials, key=lambda trial: trial.score)
     is_simple = best.hypothesis.jump is not None and best.fit.bias < 1 + best.fit.bias_margin
     if best.score >= _LEAST_SCORE and not is_simple:

@@ -54,3 +54,13 @@ def test_a_dead_input_that_matters_little_stops_nothing():
     data["TAir"][500:] = np.nan
     result = modiag.monitor(compressor.FOLDER / "study.toml", data)
     assert judged(result, case, health)[0] == [] and result.estimates["used"].min() == 1
+
+
+def test_a_leak_that_moves_a_switch_is_a_step():
+    case = compressor.CASES["leak"]
+    columns, _ = records.simulate(compressor, "leak", case, case.onset + 900)
+    result = modiag.monitor(
+        compressor.FOLDER / case.study, records.logged(compressor, "leak", columns, seed=0)
+    )
+    (event,) = result.events
+    assert event["shape"] == "step" and event["size"] == pytest.approx({"leak": case.size}, rel=0.15)
