@@ -58,7 +58,7 @@ def test_a_dead_input_that_matters_little_stops_nothing():
 
 def test_a_leak_that_moves_a_switch_is_a_step():
     case = compressor.CASES["leak"]
-    columns, _ = records.simulate(compressor, "leak", case, case.onset + 900)
+    columns, _ = records.simulate(compressor, "leak", case)
     result = modiag.monitor(
         compressor.FOLDER / case.study, records.logged(compressor, "leak", columns, seed=0)
     )
