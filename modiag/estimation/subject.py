@@ -14,7 +14,7 @@ from modiag.analysis.signals import loops_through
 from modiag.errors import ModiagError, ModiagWarning, listing, suggest
 from modiag.estimation.compilation import Compilation
 from modiag.estimation.fingerprint import fingerprint
-from modiag.model.dae import Role, Variable
+from modiag.model.dae import Role
 from modiag.model.expression import Expr
 from modiag.model.problem import Problem
 from modiag.observers.design import ObserverDesign, modes_hidden_at
@@ -231,13 +231,6 @@ class Subject:
     def initial_workspace(self) -> Floats:
         return self.dynamics.workspace()
 
-    @cached_property
-    def _remembered(self) -> dict[int, Variable]:
-        """The `pre` of the model's own discrete variables, by its place in the workspace."""
-        memory, variables = self.dynamics.ode.memory, self.dynamics.reduction.reduced.model.variables
-        names = {memory.places[r.state]: r.state.data[0] for r in memory.discrete} if memory else {}
-        return {place: variables[name] for place, name in names.items() if name.count("\0") == 2}
-
     @property
     def _jump_count(self) -> list[int]:
         memory = self.dynamics.ode.memory
@@ -251,14 +244,14 @@ class Subject:
     @cached_property
     def latches(self) -> list[int]:
         """Those that keep a switch's position after its cause has passed."""
-        return [*(k for k, pre in self._remembered.items() if pre.type != "Real"), *self._jump_count]
+        return [*(k for k, pre in self.dynamics.remembered.items() if pre.type != "Real"), *self._jump_count]
 
     @cached_property
     def workspace_key(self) -> list[object]:
         """A saved workspace serves only for as long as the equations are solved in the same way."""
         memory, size = self.dynamics.ode.memory, len(self.workspace)
         last_nominal = self.workspace[: memory.start if memory else size][-1:].tolist()
-        names = [pre.name for pre in self._remembered.values()]
+        names = [pre.name for pre in self.dynamics.remembered.values()]
         return [size, *last_nominal, *(memory.layout if memory else ()), *names]
 
     @cached_property

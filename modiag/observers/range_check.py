@@ -61,34 +61,34 @@ def trials_of(design: ObserverDesign, entries: Mapping[str, InputEntry]) -> Iter
     settings = input_settings(design.problem, entries, settles=point.is_steady) if len(point.x) else []
     if not settings:
         return
-    linearizer = Linearizer(dynamics)
+    linearizer, gain = Linearizer(dynamics), design.sampled.filter().gain
     for setting in settings[: max(2, _MOST_WORK // len(point.x))]:
         u = np.array([setting.values.get(s, x) for s, x in zip(dynamics.ode.inputs, point.u, strict=True)])
         dynamics.restart_iterations(point.values)
         with contextlib.suppress(ModiagError, ArithmeticError, ValueError), np.errstate(all="ignore"):
             x = steady_state(dynamics, point.x, u, point.p, _STEPS) if point.is_steady else point.x
             if x is not None:
-                yield _trial(design, setting, linearizer(dynamics.t0, x, u, point.p))
+                yield _trial(design, gain, setting, linearizer(dynamics.t0, x, u, point.p))
 
 
 def _switched(design: ObserverDesign) -> Iterator[Trial]:
     """At the design point, with each Boolean that the model remembers turned over."""
     dynamics, point = design.dynamics, design.point
-    latches = list(dynamics.latches.items())[: _MOST_WORK // len(point.x)] if len(point.x) else []
-    linearizer = Linearizer(dynamics) if latches else None
-    for name, place in latches:
-        assert linearizer is not None
+    if not dynamics.latches or not len(point.x):
+        return
+    linearizer, gain = Linearizer(dynamics), design.sampled.filter().gain
+    for name, place in list(dynamics.latches.items())[: _MOST_WORK // len(point.x)]:
         dynamics.restart_iterations(point.values)
         position = dynamics.iterates[place] = not dynamics.iterates[place]
         with contextlib.suppress(ModiagError, ArithmeticError, ValueError), np.errstate(all="ignore"):
             linear = linearizer(dynamics.t0, point.x, point.u, point.p)
-            yield _trial(design, Setting({}, f"{name} = {str(position).lower()}", True), linear)
+            yield _trial(design, gain, Setting({}, f"{name} = {str(position).lower()}", True), linear)
     dynamics.restart_iterations(point.values)
 
 
-def _trial(design: ObserverDesign, setting: Setting, linear: Linearization) -> Trial:
+def _trial(design: ObserverDesign, gain: Floats, setting: Setting, linear: Linearization) -> Trial:
     plant = design.plant._replace(A=linear.A, B=linear.B, C=linear.C, D=linear.D)
-    ratios = _error_ratios(SampledPlant(plant, design.sample_time), design.sampled.filter().gain, plant.scale)
+    ratios = _error_ratios(SampledPlant(plant, design.sample_time), gain, plant.scale)
     return Trial(setting, design.dynamics.state_names[int(ratios.argmax())], float(ratios.max()))
 
 

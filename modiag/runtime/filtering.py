@@ -60,10 +60,9 @@ def _transition(model: Model, layout: Layout, linear: Linearization, path: Input
             for i in range(own):
                 column[i] = factor * linear.by_step[i, entry]
         elif layout.rate_of[k] >= 0:
+            samples = trend_samples(layout, k, dt / model.interval)
             for i in range(len(transition)):
-                transition[i, k] += transition[i, layout.rate_of[k]] * trend_samples(
-                    layout, k, dt / model.interval
-                )
+                transition[i, k] += transition[i, layout.rate_of[k]] * samples
         elif layout.lifetime[k] < math.inf:
             transition[k, k] = math.exp(-dt / layout.lifetime[k])
     return transition

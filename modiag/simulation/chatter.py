@@ -28,10 +28,8 @@ class Chatter:
         self._longest_stay: dict[tuple[int, float], float] = {}  # of a relation in a mode
         self._piled_up: dict[int, float] = {}  # when a relation's switches did
         self._resetting: set[int] = set()  # the relations whose switch has set off a `reinit`
-        self._latest: tuple[list[int], float] = (
-            [],
-            0.0,
-        )  # those of the last event, and the `reinit`s before it
+        self._last_due: list[int] = []
+        self._jumps = 0.0  # the count of `reinit`s before those switched
 
     def note(self, t: float, recent: float) -> None:
         """Before an event that was located is handled. Switches as `recent` as this may be noise."""
@@ -39,10 +37,10 @@ class Chatter:
         due = np.flatnonzero(
             w[at.modes : at.modes + at.watched_count] != w[at.next : at.next + at.watched_count]
         )
-        if w[at.flags + JUMPS] > self._latest[1]:
-            self._resetting.update(self._latest[0])
-        self.interval, self._latest = math.inf, (due.tolist(), w[at.flags + JUMPS])
-        for k in due.tolist():
+        if w[at.flags + JUMPS] > self._jumps:
+            self._resetting.update(self._last_due)
+        self.interval, self._last_due, self._jumps = math.inf, due.tolist(), w[at.flags + JUMPS]
+        for k in self._last_due:
             since, self._last[k] = t - self._last[k], t
             self.interval = min(self.interval, since)
             stay = k, float(w[at.modes + k])

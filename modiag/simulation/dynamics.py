@@ -18,7 +18,7 @@ from modiag.codegen.module import equations_source
 from modiag.codegen.ode import Ode, StateSpace, first_violated
 from modiag.errors import ModiagError, ModiagWarning, listing
 from modiag.model import expression as ex
-from modiag.model.dae import Message, Role
+from modiag.model.dae import Message, Role, Variable
 from modiag.model.evaluation import EVALUATION_ERRORS, evaluate
 from modiag.model.expression import Expr
 from modiag.model.linear import affine_forms
@@ -250,15 +250,17 @@ class Dynamics:
         }
 
     @cached_property
-    def latches(self) -> dict[str, int]:
-        """Where in `w` the `pre` of each of the model's own Booleans stands, by the Boolean's name."""
+    def remembered(self) -> dict[int, Variable]:
+        """The `pre` of the model's own discrete variables, by its place in the workspace."""
         memory, variables = self.ode.memory, self.reduction.reduced.model.variables
+        names = {memory.places[r.state]: r.state.data[0] for r in memory.discrete} if memory else {}
+        return {place: variables[name] for place, name in names.items() if name.count("\0") == 2}
+
+    @property
+    def latches(self) -> dict[str, int]:
+        """The places of the Booleans among them, by the Boolean's name."""
         return {
-            reset.state.data[0].rpartition("\0")[2]: memory.places[reset.state]
-            for reset in (memory.discrete if memory else ())
-            if memory
-            and reset.state.data[0].count("\0") == 2
-            and variables[reset.state.data[0]].type == "Boolean"
+            pre.name.rpartition("\0")[2]: k for k, pre in self.remembered.items() if pre.type == "Boolean"
         }
 
     @cached_property
